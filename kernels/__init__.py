@@ -1,0 +1,1 @@
+"""Numerics on plain JAX arrays. Nothing here knows of HPV, files or tables."""

@@ -1,0 +1,45 @@
+"""A contact matrix over (class, age) that is one shared kernel plus one more kernel within each class."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .step import total
+
+
+class Contact(NamedTuple):
+    """Contacts of one side with the other. Kernels are [other's age, own age]."""
+
+    rate: Array  # [class, age]
+    weight: Array  # [other's class, other's age]: how the shared kernel weighs the classes
+    shared: Array
+    within: Array  # [class, other's age, own age]
+    has_within: Array  # whether `within` is non-zero
+
+
+def _within(kernels: Array, shares: Array) -> Array:
+    return jnp.einsum("clb,cba->cla", shares, kernels, precision="highest")
+
+
+@jax.custom_jvp
+def _within_if_needed(needed: Array, kernels: Array, shares: Array) -> Array:
+    return lax.cond(needed, _within, lambda _, x: jnp.zeros_like(x), kernels, shares)
+
+
+@_within_if_needed.defjvp
+def _within_tangent(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Kernels that are zero still have a derivative, so the tangent never takes the short cut."""
+    return _within_if_needed(*primals), jax.jvp(_within, primals[1:], tangents[1:])[1]
+
+
+def meetings(contact: Contact, shares: Array) -> Array:
+    """The rate [class, lane, age] of meeting marked members of the other side.
+
+    `shares` [class, lane, age] is the marked share of each class and age on that side.
+    """
+    pooled = total(weight[None] * share for weight, share in zip(contact.weight, shares, strict=True))
+    shared = jnp.matmul(pooled, contact.shared, precision="highest")
+    within = _within_if_needed(contact.has_within, contact.within, shares)
+    return contact.rate[:, None] * (shared[None] + within)

@@ -1,0 +1,103 @@
+"""Fixed points of many independent maps at once, differentiated implicitly.
+
+Unknowns are [lane, size]. Each lane stops on its own, so its answer does not depend on its neighbours.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from . import markov, safe
+
+Map = Callable[[Array], Array]
+
+MAX_ITERATIONS = 200
+_MEMORY = 6
+
+
+class _Iterate(NamedTuple):
+    count: Array
+    point: Array
+    image: Array
+    residual: Array
+    image_steps: Array  # [memory, lane, size]
+    residual_steps: Array
+    error: Array
+
+
+def tolerance(like: Array) -> float:
+    """The residual at which an iteration on numbers of order one has converged."""
+    return 1e-11 if like.dtype == jnp.float64 else 4e-6
+
+
+def _least_squares(columns: Array, target: Array) -> Array:
+    """Weights [memory, lane] for the columns, by scaled and lightly damped normal equations."""
+    gram = jnp.einsum("ils,jls->ijl", columns, columns, precision="highest")
+    scale = safe.divide(1, jnp.sqrt(jnp.diagonal(gram).T))
+    damping = 100 * jnp.finfo(target.dtype).eps * jnp.eye(len(columns), dtype=target.dtype)[..., None]
+    inverse = markov.invert(gram * scale[:, None] * scale[None] + damping)
+    return scale * (inverse * (scale * (columns * target[None]).sum(-1))[None]).sum(1)
+
+
+def anderson(f: Map, start: Array, reach: float = jnp.inf) -> tuple[Array, Array]:
+    """Solve x = f(x) by Anderson acceleration; also give each lane's last residual.
+
+    No entry is extrapolated further than `reach` beyond the plain iteration.
+    """
+    goal = tolerance(start)
+
+    def improve(old: _Iterate) -> _Iterate:
+        active = (old.error > goal)[:, None]
+        image = f(old.point)
+        residual = image - old.point
+        error = jnp.abs(residual).max(-1) / jnp.maximum(jnp.abs(image).max(-1), 1)
+        # A history that led far astray describes another part of the map.
+        trusted = ((old.count > 0) & (error < 5 * old.error))[None, :, None]
+
+        def remember(history: Array, step: Array) -> Array:
+            return jnp.where(trusted, history.at[old.count % _MEMORY].set(step), 0)
+
+        image_steps = remember(old.image_steps, image - old.image)
+        residual_steps = remember(old.residual_steps, residual - old.residual)
+        leap = (_least_squares(residual_steps, residual)[..., None] * image_steps).sum(0)
+        leap /= jnp.maximum(jnp.abs(leap).max(-1, keepdims=True) / reach, 1)
+        return _Iterate(
+            old.count + 1,
+            jnp.where(active, image - leap, old.point),
+            jnp.where(active, image, old.image),
+            residual,
+            image_steps,
+            residual_steps,
+            jnp.where(active[:, 0], error, old.error),
+        )
+
+    history = jnp.zeros((_MEMORY, *start.shape), start.dtype)
+    unknown = jnp.full(len(start), jnp.inf, start.dtype)
+    last = lax.while_loop(
+        lambda state: (state.count < MAX_ITERATIONS) & (state.error > goal).any(),
+        improve,
+        _Iterate(jnp.array(0), start, start, start, history, history, unknown),
+    )
+    return last.image, last.error
+
+
+def _solve_linear(matrix: Map, target: Array) -> Array:
+    """Solve `matrix(x) = target` for a matrix near the identity. A lane that fails is NaN."""
+    scale = jnp.abs(target).max(-1, keepdims=True)
+    unit = target / jnp.where(scale > 0, scale, 1)
+    solution, error = anderson(lambda x: x - matrix(x) + unit, unit)
+    return jnp.where(error[:, None] < tolerance(target) ** 0.5, solution * scale, jnp.nan)
+
+
+def fixed_point(f: Map, start: Array, reach: float = jnp.inf) -> tuple[Array, Array]:
+    """Solve x = f(x), differentiably in whatever `f` closes over; also say which lanes converged."""
+    solution, error = lax.custom_root(
+        lambda x: x - f(x),
+        start,
+        lambda residual, x: anderson(lambda y: y - residual(y), x, reach),
+        lambda matrix, target: lax.custom_linear_solve(matrix, target, _solve_linear, _solve_linear),
+        has_aux=True,
+    )
+    return solution, error <= 10 * tolerance(start)
