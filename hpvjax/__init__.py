@@ -1,0 +1,59 @@
+"""Published HPV models as fast, differentiable JAX functions.
+
+Names are imported on first use, so that the command line starts without loading JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .calibration.fit import calibrate as calibrate
+    from .errors import ConvergenceError as ConvergenceError
+    from .errors import InputError as InputError
+    from .io.presets import load as load
+    from .io.presets import save as save
+    from .io.presets import vaccine as vaccine
+    from .io.targets import read_targets as read_targets
+    from .prevention.vaccination import CatchUp as CatchUp
+    from .prevention.vaccination import Vaccination as Vaccination
+    from .prevention.vaccine import Vaccine as Vaccine
+    from .prevention.vaccine import Waning as Waning
+    from .transmission.effect import vaccine_effect as vaccine_effect
+    from .transmission.lifetime import lifetime_risk as lifetime_risk
+    from .transmission.solve import equilibrium as equilibrium
+    from .transmission.solve import project as project
+    from .transmission.thresholds import elimination_uptake as elimination_uptake
+    from .transmission.thresholds import reproduction_number as reproduction_number
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "CatchUp": "prevention.vaccination",
+    "ConvergenceError": "errors",
+    "InputError": "errors",
+    "Vaccination": "prevention.vaccination",
+    "Vaccine": "prevention.vaccine",
+    "Waning": "prevention.vaccine",
+    "calibrate": "calibration.fit",
+    "elimination_uptake": "transmission.thresholds",
+    "equilibrium": "transmission.solve",
+    "lifetime_risk": "transmission.lifetime",
+    "load": "io.presets",
+    "project": "transmission.solve",
+    "read_targets": "io.targets",
+    "reproduction_number": "transmission.thresholds",
+    "save": "io.presets",
+    "vaccine": "io.presets",
+    "vaccine_effect": "transmission.effect",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hpvjax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,56 @@
+"""Run a compiled function over a batch, in the way that suits the device."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+_ACCELERATOR_CHUNK = 1024
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether a JAX transformation is following any part of the tree, or all work in progress."""
+    leaves = [*jax.tree.leaves(tree), jax.lax.stop_gradient(jnp.zeros(()))]
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
+
+
+def map_batch(function: Callable[..., Any], batch: Any, *shared: Any) -> Any:
+    """Apply `function(member, *shared)` along the leading axis of `batch`, and stack the results.
+
+    A CPU is fastest on one member at a time, whose state stays in cache, with a thread per core.
+    An accelerator is fastest on many at once. `function` should be compiled with `jax.jit`.
+    """
+    on_cpu = jax.default_backend() == "cpu"
+    if not on_cpu or is_traced((batch, shared)):
+        chunk = None if on_cpu else _ACCELERATOR_CHUNK
+        return jax.lax.map(lambda member: function(member, *shared), batch, batch_size=chunk)
+
+    batch = jax.device_get(batch)
+    size = len(jax.tree.leaves(batch)[0])
+    x64 = jax.config.read("jax_enable_x64")
+
+    def run(index: int) -> Any:
+        with jax.enable_x64(x64):  # the caller's setting may be local to the caller's thread
+            return function(jax.tree.map(lambda x: x[index], batch), *shared)
+
+    first, structure = jax.tree.flatten(run(0))  # compiles once, before the threads start
+    stacks = [np.empty((size, *leaf.shape), leaf.dtype) for leaf in first]
+
+    def store(index: int) -> None:
+        for stack, leaf in zip(stacks, jax.tree.leaves(run(index)) if index else first, strict=True):
+            stack[index] = leaf
+
+    pool = ThreadPoolExecutor(_cores())
+    try:
+        list(pool.map(store, range(size)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return structure.unflatten([jax.device_put(stacks.pop(0)) for _ in first])

@@ -1,0 +1,60 @@
+"""Checks on concrete values. A value that JAX is tracing cannot be seen, and passes."""
+
+import math
+import numbers
+from typing import Any
+
+import jax
+import numpy as np
+
+from .errors import InputError
+
+FIRST_YEAR, LAST_YEAR = 1800, 3000
+
+
+def concrete(value: Any) -> np.ndarray | None:
+    """The value as a NumPy array, or None while `jit` or `vmap` hides it."""
+    if isinstance(value, jax.core.Tracer):
+        value = jax.lax.stop_gradient(value)  # under plain `grad` this gives the number back
+    return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
+
+
+def within(name: str, value: Any, lower: float = -math.inf, upper: float = math.inf) -> None:
+    """Require finite numbers between two bounds, both included."""
+    array = concrete(value)
+    if array is None:
+        return
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be a number, not {value!r}")
+    wrong = ~(np.isfinite(array) & (array >= lower) & (array <= upper))
+    if not wrong.any():
+        return
+    where = tuple(int(i) for i in np.argwhere(wrong)[0])
+    found = array[where]
+    if not np.isfinite(found):
+        rule = "it must be a finite number"
+    elif upper == math.inf:
+        rule = "it cannot be negative" if lower == 0 else f"it must be at least {lower:g}"
+    else:
+        rule = f"it must be between {lower:g} and {upper:g}"
+        if (lower, upper) == (0, 1) and 2 <= found <= 100:
+            rule += f" (for {found:g}%, write {found / 100:g})"
+    raise InputError(f"{name}{list(where) if where else ''} is {found:g}; {rule}")
+
+
+def number(name: str, value: Any, lower: float = -math.inf, upper: float = math.inf) -> None:
+    """Require one finite number between two bounds."""
+    if isinstance(value, list | tuple) or np.ndim(value) != 0:
+        raise InputError(f"{name} must be one number; use jax.vmap to run several values")
+    within(name, value, lower, upper)
+
+
+def year(name: str, value: Any) -> None:
+    """Require a calendar year, which may have a fraction."""
+    number(name, value, FIRST_YEAR, LAST_YEAR)
+
+
+def count(name: str, value: Any, limit: int) -> None:
+    """Require a whole number from 1 to the limit. It sets a shape, so it cannot be traced."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= limit:
+        raise InputError(f"{name} is {value!r}; it must be a whole number from 1 to {limit:,}")

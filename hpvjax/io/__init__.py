@@ -1,0 +1,1 @@
+"""Files: presets, scenarios and tables."""

@@ -1,0 +1,176 @@
+"""Preset files: a model's parameters with their sources, and its saved draws."""
+
+import functools
+import pkgutil
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import tomli_w
+
+from .. import presets
+from ..errors import InputError, unknown
+from ..model import About, Knots, Model, Source
+from ..prevention.vaccine import HPV_TYPES, Vaccine
+from .files import PathLike, Strict, located, read_toml, write_text
+
+FORMAT = 1
+
+
+class _Entry(Strict):
+    value: Any
+    kind: Literal["published", "fitted", "assumed"] = "assumed"
+    source: str = "set by the user"
+    ages: list[float] | None = None
+    curve: Literal["bands", "smooth"] = "bands"
+
+
+class _Draws(Strict):
+    express: str
+    offsets: dict[str, str]  # one line per draw
+
+
+class _Preset(Strict):
+    format: Literal[1]
+    equations: str
+    title: str = ""
+    types: list[int]
+    parameters: dict[str, _Entry]
+    draws: _Draws | None = None
+
+
+def load(preset: PathLike) -> Any:
+    """A built-in model by name, such as "netherlands", or one from a preset file."""
+    if isinstance(preset, str) and preset in presets.SETTINGS:
+        return _read(presets.SETTINGS[preset])
+    path = Path(preset)
+    if not path.is_file() and not path.suffix and len(path.parts) <= 1:
+        raise unknown("preset", str(preset), presets.SETTINGS)
+    return _read(path)
+
+
+def _read(path: Path) -> Model:
+    file = read_toml(path, _Preset, FORMAT)
+    with located(path):
+        if file.equations not in presets.EQUATIONS:
+            raise unknown("equations", file.equations, presets.EQUATIONS)
+        equations = pkgutil.resolve_name(presets.EQUATIONS[file.equations][0])
+        if not file.types or len(set(file.types) & set(HPV_TYPES)) < len(file.types):
+            raise InputError(f"types is {file.types}; it must list known HPV types, each once")
+        for name in file.parameters:
+            if name not in equations.PARAMETERS:
+                raise unknown("parameter", name, equations.PARAMETERS)
+        for name in equations.PARAMETERS:
+            if name not in file.parameters:
+                raise InputError(f"parameters.{name} is missing")
+        knots = tuple(
+            (name, _knots(equations, name, file.parameters[name]))
+            for name in equations.PARAMETERS
+            if file.parameters[name].ages is not None
+        )
+        frame = equations({}, tuple(file.types), knots)
+        values = {name: _value(frame, name, entry) for name, entry in file.parameters.items()}
+        sources = {name: Source(entry.kind, entry.source) for name, entry in file.parameters.items()}
+        offsets, express = (_offsets(frame, file.draws), file.draws.express) if file.draws else ({}, "")
+        return equations(values, frame.types, knots, About(file.title, sources, values, offsets, express))
+
+
+def _knots(equations: type[Model], name: str, entry: _Entry) -> Knots:
+    if equations.PARAMETERS[name].axes[-1:] != ("age",):
+        raise InputError(f"parameters.{name} has ages, but does not depend on age")
+    if not entry.ages or (np.diff(entry.ages) <= 0).any():
+        raise InputError(f"parameters.{name}.ages must be one or more rising ages")
+    return Knots(tuple(map(float, entry.ages)), entry.curve)
+
+
+def _value(frame: Model, name: str, entry: _Entry) -> np.ndarray:
+    try:
+        value = np.array(entry.value)
+    except ValueError:
+        raise InputError(f"parameters.{name}.value has rows of different lengths") from None
+    if value.dtype.kind not in "iuf":
+        raise InputError(f"parameters.{name}.value must hold only numbers")
+    frame.PARAMETERS[name].check(f"parameters.{name}.value", value)
+    if value.shape != frame.shape_of(name):
+        raise InputError(
+            f"parameters.{name}.value has shape {value.shape}; it must be {frame.shape_of(name)}"
+        )
+    value = value.astype(float)
+    value.flags.writeable = False
+    return value
+
+
+def _offsets(frame: Model, draws: _Draws) -> dict[str, np.ndarray]:
+    offsets = {}
+    for name, text in draws.offsets.items():
+        shape = frame.shape_of(name)
+        try:
+            rows = np.array([line.split() for line in text.splitlines() if line.strip()], float)
+            offsets[name] = rows.reshape(len(rows), *shape)
+        except ValueError:
+            raise InputError(
+                f"draws.offsets.{name} must have {np.prod(shape):.0f} numbers on each line"
+            ) from None
+        if not rows.size or not np.isfinite(rows).all():
+            raise InputError(f"draws.offsets.{name} must hold finite numbers")
+    if len({len(rows) for rows in offsets.values()}) > 1:
+        raise InputError("draws.offsets must have the same number of lines for every parameter")
+    return offsets
+
+
+def to_toml(model: Model) -> str:
+    """The text of a model's preset file."""
+    if not isinstance(model, Model):
+        raise InputError(f"only a model can be saved, not {type(model).__name__}; for a fit, save fit.model")
+    if model.batch_shape:
+        raise InputError("a batch of draws cannot be saved; save the model that it was drawn from")
+    names = {place.split(":")[1]: name for name, (place, _) in presets.EQUATIONS.items()}
+    if type(model).__name__ not in names:
+        raise InputError(f"{type(model).__name__} is not a built-in model, so no preset file could load it")
+    header = {"format": FORMAT, "equations": names[type(model).__name__], "title": model.about.title}
+    parts = [tomli_w.dumps(header) + f"types = {list(model.types)}\n"]
+    for name, parameter in model.PARAMETERS.items():
+        parameter.check(name, model.values[name])
+        kind, source = model.source_of(name)
+        text = f"# {parameter.meaning}\n[parameters.{name}]\n" + tomli_w.dumps(
+            {"kind": kind, "source": source}
+        )
+        if knots := dict(model.knots).get(name):
+            text += f'curve = "{knots.shape}"\nages = {_numbers(np.array(knots.ages))}\n'
+        parts.append(text + f"value = {_numbers(np.asarray(model.values[name]))}\n")
+    if model.about.offsets:
+        offsets = {
+            name: "".join(" ".join(map(str, row.ravel())) + "\n" for row in rows)
+            for name, rows in model.about.offsets.items()
+        }
+        draws = {"express": model.about.draws_express, "offsets": offsets}
+        parts.append(tomli_w.dumps({"draws": draws}, multiline_strings=True))
+    return "\n".join(parts)
+
+
+def _numbers(array: np.ndarray) -> str:
+    """A TOML array with one row to a line, in the fewest digits that read back the same."""
+    if array.ndim == 0:
+        return str(array)
+    if array.ndim == 1:
+        return f"[{', '.join(map(str, array))}]"
+    return "[\n" + "".join(f"    {_numbers(row)},\n" for row in array) + "]"
+
+
+def save(model: Model, path: PathLike) -> None:
+    """Write a model as a preset file that `load` reads. A value changed since loading is marked assumed."""
+    write_text(path, to_toml(model))
+
+
+@functools.cache
+def built_in_vaccines() -> dict[str, Any]:
+    """Name -> title, source and efficacy."""
+    return tomllib.loads(presets.VACCINES.read_text(encoding="utf-8"))
+
+
+def vaccine(name: str) -> Vaccine:
+    """A built-in vaccine: "bivalent", "quadrivalent" or "nonavalent"."""
+    if not isinstance(name, str) or name not in built_in_vaccines():
+        raise unknown("vaccine", name, built_in_vaccines())
+    return Vaccine({int(hpv): share for hpv, share in built_in_vaccines()[name]["efficacy"].items()})

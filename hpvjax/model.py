@@ -1,0 +1,240 @@
+"""What every model has: named parameters, their provenance, and draws that carry their uncertainty."""
+
+import dataclasses
+import functools
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from . import checks
+from .errors import InputError, unknown
+from .kernels import safe
+
+SEXES = ("female", "male")
+MAX_DRAWS = 1_000_000
+
+Scale = Literal["probability", "positive", "real"]
+_BOUNDS = {"probability": (0, 1), "positive": (0, math.inf), "real": (-math.inf, math.inf)}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter's meaning, range and axes.
+
+    An axis is "type", "sex", a fixed length, or last of all "age", for a curve given at some ages.
+    """
+
+    meaning: str
+    scale: Scale
+    axes: tuple[str | int, ...] = ()
+
+    def check(self, name: str, value: Any) -> None:
+        """Refuse concrete values outside the range."""
+        checks.within(name, value, *_BOUNDS[self.scale])
+
+    def unconstrain(self, value: Array) -> Array:
+        """Map the range onto the real line."""
+        if self.scale == "probability":
+            return safe.log(value) - safe.log(1 - value)
+        return safe.log(value) if self.scale == "positive" else value
+
+    def constrain(self, free: Array) -> Array:
+        """Map the real line onto the range."""
+        if self.scale == "probability":
+            return jax.nn.sigmoid(free)
+        return jnp.exp(free) if self.scale == "positive" else free
+
+    def shift(self, value: Array, offset: Array) -> Array:
+        """Add an offset on the unconstrained scale. A value on a bound stays there."""
+        if self.scale == "probability":
+            odds = value * jnp.exp(offset)
+            return odds / (odds + (1 - value))
+        return value * jnp.exp(offset) if self.scale == "positive" else value + offset
+
+
+class Knots(NamedTuple):
+    """The ages at which a curve is given: the starts of bands, or the control points of a smooth curve."""
+
+    ages: tuple[float, ...]
+    shape: Literal["bands", "smooth"]
+
+
+class Source(NamedTuple):
+    """Where a parameter's value came from."""
+
+    kind: Literal["published", "fitted", "assumed"]
+    detail: str
+
+
+@dataclass(frozen=True, eq=False)
+class About:
+    """All that a model carries and no solver reads."""
+
+    title: str = ""
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    sourced_values: Mapping[str, np.ndarray] = field(default_factory=dict)  # the values that they vouch for
+    offsets: Mapping[str, np.ndarray] = field(default_factory=dict)  # name -> [saved draw, ...]
+    draws_express: str = ""
+
+    @functools.cached_property
+    def _digest(self) -> bytes:
+        digest = hashlib.sha256(repr((self.title, sorted(self.sources.items()), self.draws_express)).encode())
+        for arrays in (self.sourced_values, self.offsets):
+            for name in sorted(arrays):
+                digest.update(name.encode() + arrays[name].tobytes())
+        return digest.digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, About) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"About({self.title!r})"
+
+
+class Model(eqx.Module):
+    """A pytree of parameters. In a batch of models, every parameter has a leading draw axis."""
+
+    PARAMETERS: ClassVar[Mapping[str, Parameter]]
+    AGES: ClassVar[range]
+
+    values: dict[str, Any]
+    types: tuple[int, ...] = eqx.field(static=True)
+    knots: tuple[tuple[str, Knots], ...] = eqx.field(static=True, default=())
+    about: About = eqx.field(static=True, default=About())
+    offsets: dict[str, Array] = eqx.field(default_factory=dict)  # of a batch's members from their centre
+
+    def parameters(self) -> dict[str, Array]:
+        """Name -> array, under the names that `replace`, calibration and scenario files use."""
+        return {name: jnp.asarray(self.values[name]) for name in self.PARAMETERS}
+
+    def replace(self, **values: Any) -> Self:
+        """A new model with some parameters changed. Traceable.
+
+        One number fills the whole parameter; a mapping from HPV type changes only those types; an age
+        curve may be given for every year of age. On a batch, a value without the draw axis becomes the
+        centre around which the draws spread.
+        """
+        model = self
+        for name, value in values.items():
+            model = model._replace_one(name, value)
+        return model
+
+    def draws(self, n: int, key: Array) -> Self:
+        """A batch of `n` models that carries the fit's uncertainty around the present values.
+
+        The saved draws come in random order, and repeat only when all have been used.
+        """
+        checks.count("the number of draws", n, MAX_DRAWS)
+        if self.batch_shape:
+            raise InputError("this model is already a batch of draws")
+        if not self.about.offsets:
+            raise InputError("this model has no saved draws; calibrate it with draws= to make some")
+        saved = len(next(iter(self.about.offsets.values())))
+        chosen = jax.random.permutation(key, saved)[np.arange(n) % saved]
+        values = self.parameters()
+        offsets = {name: jnp.asarray(x, values[name].dtype)[chosen] for name, x in self.about.offsets.items()}
+        values = {name: jnp.broadcast_to(x, (n, *x.shape)) for name, x in values.items()}
+        values |= {name: self.PARAMETERS[name].shift(values[name], x) for name, x in offsets.items()}
+        return dataclasses.replace(self, values=values, offsets=offsets)
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """`(n,)` for a batch of draws, and `()` for one model."""
+        name, parameter = next(iter(self.PARAMETERS.items()))
+        shape = np.shape(self.values[name])
+        return shape[: len(shape) - len(parameter.axes)]
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        """The shape of a parameter in one model."""
+        if name not in self.PARAMETERS:
+            raise unknown("parameter", name, self.PARAMETERS)
+        knots = dict(self.knots).get(name)
+        sizes = {"type": len(self.types), "sex": len(SEXES), "age": len(knots.ages if knots else self.AGES)}
+        return tuple(sizes[axis] if isinstance(axis, str) else axis for axis in self.PARAMETERS[name].axes)
+
+    def source_of(self, name: str) -> Source:
+        """Where a parameter's present value came from."""
+        now, then = np.asarray(self.values[name]), self.about.sourced_values.get(name)
+        if then is not None and now.shape == then.shape and np.allclose(now, then, rtol=1e-6, atol=0):
+            return self.about.sources[name]
+        return Source("assumed", "set by the user")
+
+    def for_solver(self) -> Self:
+        """The numbers alone, in one precision, so that models of one shape share a compiled program."""
+        dtype = jnp.result_type(float, *self.values.values())
+        values = {
+            name: x.astype(dtype) if isinstance(x, Array) else np.asarray(x, dtype)
+            for name, x in self.values.items()
+        }
+        return dataclasses.replace(self, values=values, about=About(), offsets={})
+
+    def _replace_one(self, name: str, value: Any) -> Self:
+        shape, parameter, batch = self.shape_of(name), self.PARAMETERS[name], self.batch_shape
+        if isinstance(value, Mapping):
+            return self._replace_types(name, value)
+        value = _as_numbers(name, value)
+        parameter.check(name, value)
+        model = self
+        if parameter.axes[-1:] == ("age",) and value.shape[-1:] == (len(self.AGES),) != shape[-1:]:
+            model = self._without_knots(name)
+            shape = model.shape_of(name)
+        own_draws = bool(batch) and value.shape == batch + shape
+        if not own_draws and value.shape != shape[len(shape) - min(value.ndim, len(shape)) :]:
+            axes = ", ".join(map(str, parameter.axes))
+            needed = f"{shape}, by {axes}" if shape else "one number"
+            raise InputError(f"{name} has shape {value.shape}; it must be {needed}")
+        value = (jnp if isinstance(value, Array) else np).broadcast_to(value, batch + shape)
+        if batch and not own_draws and name in model.offsets:
+            value = parameter.shift(value, model.offsets[name])
+        return dataclasses.replace(model, values=model.values | {name: value})
+
+    def _replace_types(self, name: str, by_type: Mapping[int, Any]) -> Self:
+        parameter = self.PARAMETERS[name]
+        if parameter.axes != ("type",):
+            raise InputError(f"{name} is not given by HPV type")
+        values = self.parameters()[name]
+        for hpv, value in by_type.items():
+            if hpv not in self.types:
+                raise InputError(f"{name}: the model has no HPV type {hpv!r}; it has {self.types}")
+            checks.number(f"{name} of HPV{hpv}", value, *_BOUNDS[parameter.scale])
+            index = self.types.index(hpv)
+            if self.batch_shape and name in self.offsets:
+                value = parameter.shift(value, self.offsets[name][..., index])
+            values = values.at[..., index].set(value)
+        return dataclasses.replace(self, values=self.values | {name: values})
+
+    def _without_knots(self, name: str) -> Self:
+        """The model, ready to hold a curve by year of age. The draws of its old knots no longer apply."""
+
+        def without(mapping: Mapping[str, Any]) -> dict[str, Any]:
+            return {key: value for key, value in mapping.items() if key != name}
+
+        return dataclasses.replace(
+            self,
+            knots=tuple(without(dict(self.knots)).items()),
+            about=dataclasses.replace(self.about, offsets=without(self.about.offsets)),
+            offsets=without(self.offsets),
+        )
+
+
+def _as_numbers(name: str, value: Any) -> Any:
+    """An array of floats. Plain numbers stay in NumPy, to be used in whichever precision is on then."""
+    try:
+        in_jax = any(isinstance(leaf, Array) for leaf in jax.tree.leaves(value))
+        array: Any = jnp.asarray(value) if in_jax else np.asarray(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or a rectangular array of numbers") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must be a number or an array of numbers, not {value!r}")
+    return array if array.dtype.kind == "f" else array.astype(float)

@@ -1,0 +1,1 @@
+"""Who is alive, how active they are, and whom they choose as partners."""

@@ -1,0 +1,10 @@
+"""The built-in settings and vaccines, as TOML files in this folder."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+VACCINES = FOLDER / "vaccines.toml"
+
+# The name that a preset file gives to its equations -> the class that holds them, and its built-in preset.
+EQUATIONS = {"bogaards": ("hpvjax.transmission.bogaards:Bogaards", "netherlands")}
+SETTINGS = {name: FOLDER / f"{name}.toml" for _, name in EQUATIONS.values()}

@@ -1,0 +1,1 @@
+"""Vaccines and programmes: one vocabulary for every model."""

@@ -1,0 +1,1 @@
+"""One compartmental engine, and the published models that are defined on it."""

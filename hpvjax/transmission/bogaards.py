@@ -1,0 +1,151 @@
+"""The Dutch transmission model (Bogaards et al. 2011, Epidemiology 22:505, eAppendix)."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..kernels import safe
+from ..model import Parameter
+from ..population.curves import between, curve
+from ..population.mixing import BalancedMixing, skew_normal_preference
+from .system import CompartmentalModel, Flow, NaturalHistory, System
+
+YOUNGEST_ACTIVE = 12
+_PREFERENCE_AGES = (12, 75)  # location and scale are given at these ages, and are linear in age
+_BY_TYPE, _CURVES = ("type",), ("sex", "age")
+
+
+class Bogaards(CompartmentalModel):
+    """Independent HPV types in a heterosexual population of virgins and three activity classes."""
+
+    AGES: ClassVar[range] = range(100)
+    STEP: ClassVar[float] = 0.5
+    PARAMETERS: ClassVar[dict[str, Parameter]] = {
+        "transmission_probability": Parameter("β: transmission per partnership", "probability", _BY_TYPE),
+        "acute_exit_rate": Parameter("γ + η: yearly rate at which acute infection ends", "positive"),
+        "persistence_probability": Parameter(
+            "η / (γ + η): share of women's acute infections that become CIN1", "probability", _BY_TYPE
+        ),
+        "lesion_progression": Parameter("ν: yearly rate from CIN1 to CIN2/3", "positive", _BY_TYPE),
+        "lesion_clearance": Parameter("χ: yearly rate at which CIN1 and CIN2/3 clear", "positive", _BY_TYPE),
+        "immunity_waning": Parameter("κ: yearly rate of losing natural immunity", "positive", _BY_TYPE),
+        "treatment_rate": Parameter("π: yearly rate at which screening removes CIN2/3", "positive"),
+        "treatment_ages": Parameter("exact ages between which π applies", "positive", (2,)),
+        "hysterectomy_rate": Parameter("o: yearly rate of hysterectomy", "positive", ("age",)),
+        "mortality": Parameter("μ: deaths per person per year", "positive", _CURVES),
+        "debut_rate": Parameter("s₀: yearly rate of sexual debut, from age 12", "positive", _CURVES),
+        "debut_classes": Parameter(
+            "f: weights of the low, high and very high class at debut", "positive", (3,)
+        ),
+        "switch_low_to_high": Parameter("s₁₂: yearly rate of changing class", "positive", _CURVES),
+        "switch_high_to_low": Parameter("s₂₁: yearly rate of changing class", "positive", _CURVES),
+        "switch_high_to_very_high": Parameter("s₂₃: yearly rate of changing class", "positive", _CURVES),
+        "switch_very_high_to_high": Parameter("s₃₂: yearly rate of changing class", "positive", _CURVES),
+        "partner_rate_low": Parameter("c₁: new partners a year in the low class", "positive", ("age",)),
+        "partner_rate_high": Parameter("c₂: new partners a year in the high class", "positive", _CURVES),
+        "partner_rate_very_high": Parameter("c₃: new partners a year in the top class", "positive", ("sex",)),
+        "partnership_balance": Parameter("θ: how far women adjust to what men seek", "probability"),
+        "class_mixing": Parameter("ε: 1 for random mixing of classes, 0 for assortative", "probability"),
+        "same_age_preference": Parameter(
+            "φ: share of partners sought in one's own year of age", "probability"
+        ),
+        "same_age_fade": Parameter("exact ages between which φ falls to zero", "positive", (2,)),
+        "partner_age_location": Parameter(
+            "ξ: location of partners' age, at 12 and 75", "positive", ("sex", 2)
+        ),
+        "partner_age_scale": Parameter("ω: scale of partners' age, at 12 and 75", "positive", ("sex", 2)),
+        "partner_age_skew": Parameter("α: skewness of partners' age", "real", ("sex",)),
+    }
+
+    def system(self) -> System:
+        """The eSupplement's equations, in shares of the living."""
+        p = self.parameters()
+        ages = jnp.asarray(self.AGES, p["mortality"].dtype)
+        return System(
+            histories=self.histories(),
+            transmission=jnp.stack([p["transmission_probability"]] * 2),
+            mortality=curve(self, "mortality"),
+            class_rates=self._class_rates(ages),
+            mixing=BalancedMixing(
+                self.partner_rates(), self._age_preference(ages), p["class_mixing"], p["partnership_balance"]
+            ),
+        )
+
+    def histories(self) -> tuple[NaturalHistory, NaturalHistory]:
+        """Women can develop lesions; men have acute infection only."""
+        return self._women(), self._men()
+
+    def _women(self) -> NaturalHistory:
+        p = self.parameters()
+        ages = jnp.asarray(self.AGES, p["mortality"].dtype)
+        persists, clears = p["persistence_probability"][:, None], p["lesion_clearance"][:, None]
+        states = ("susceptible", "acute", "cin1", "cin23", "immune")
+        return NaturalHistory(
+            states=(*states, "hysterectomy"),
+            infections=[("susceptible", "acute")],
+            flows=[
+                Flow("acute", "immune", p["acute_exit_rate"] * (1 - persists)),
+                Flow("acute", "cin1", p["acute_exit_rate"] * persists),
+                Flow("cin1", "cin23", p["lesion_progression"][:, None]),
+                Flow("cin1", "immune", clears),
+                Flow("cin23", "immune", clears),
+                Flow("cin23", "immune", p["treatment_rate"] * between(ages, *p["treatment_ages"])),
+                Flow("immune", "susceptible", p["immunity_waning"][:, None]),
+                *(Flow(state, "hysterectomy", curve(self, "hysterectomy_rate")) for state in states),
+            ],
+            infectious=("acute", "cin1", "cin23"),
+            events={"cin2plus_incidence": [("cin1", "cin23")]},
+        )
+
+    def _men(self) -> NaturalHistory:
+        p = self.parameters()
+        return NaturalHistory(
+            states=("susceptible", "acute", "immune"),
+            infections=[("susceptible", "acute")],
+            flows=[
+                Flow("acute", "immune", p["acute_exit_rate"]),
+                Flow("immune", "susceptible", p["immunity_waning"][:, None]),
+            ],
+            infectious=("acute",),
+        )
+
+    def _class_rates(self, ages: Array) -> Array:
+        debut = jnp.where(ages[None] >= YOUNGEST_ACTIVE, curve(self, "debut_rate"), 0)
+        weights = self.parameters()["debut_classes"]
+        low, high, very_high = safe.divide(weights, weights.sum())
+        none = jnp.zeros_like(debut)
+        to_from = [
+            [none, none, none, none],
+            [low * debut, none, curve(self, "switch_high_to_low"), none],
+            [high * debut, curve(self, "switch_low_to_high"), none, curve(self, "switch_very_high_to_high")],
+            [very_high * debut, none, curve(self, "switch_high_to_very_high"), none],
+        ]
+        return jnp.moveaxis(jnp.array(to_from), 2, 0)
+
+    def partner_rates(self) -> Array:
+        """New partners sought per year, [sex, class, age]."""
+        high = curve(self, "partner_rate_high")
+        low, very_high = (
+            curve(self, "partner_rate_low")[None],
+            self.parameters()["partner_rate_very_high"][:, None],
+        )
+        return jnp.stack(jnp.broadcast_arrays(low, high, very_high), axis=1)
+
+    def _age_preference(self, ages: Array) -> Array:
+        p = self.parameters()
+        middle = jnp.maximum(ages, YOUNGEST_ACTIVE) + 0.5
+        along = ((middle - _PREFERENCE_AGES[0]) / (_PREFERENCE_AGES[1] - _PREFERENCE_AGES[0]))[None]
+        location, scale = (
+            p[name][:, :1] * (1 - along) + p[name][:, 1:] * along
+            for name in ("partner_age_location", "partner_age_scale")
+        )
+        weights = skew_normal_preference(
+            ages, location, jnp.maximum(scale, 0.1), p["partner_age_skew"][:, None]
+        )
+        weights = jnp.where(ages[None, None] >= YOUNGEST_ACTIVE, weights, 0)
+        fade_from, fade_until = p["same_age_fade"]
+        fading = jnp.clip((fade_until - middle) / jnp.maximum(fade_until - fade_from, 1e-3), 0, 1)
+        same_age = (p["same_age_preference"] * fading)[None, :, None]
+        spread = safe.divide(weights, weights.sum(-1, keepdims=True))
+        return same_age * jnp.eye(len(ages), dtype=ages.dtype)[None] + (1 - same_age) * spread

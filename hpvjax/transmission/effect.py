@@ -1,0 +1,82 @@
+"""How much of a programme's effect is direct, and how much is herd protection."""
+
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from ..errors import InputError
+from ..kernels import safe
+from ..model import SEXES
+from ..prevention.vaccination import Programme
+from .results import Result, calendar, tidy
+from .solve import equilibrium, project
+from .system import CompartmentalModel
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Effect(eqx.Module):
+    """Relative falls in a measure, [type, sex], with a leading year axis if asked for by year.
+
+    `direct` is the fall if the force of infection stayed as it was; `herd` is the rest of `total`.
+    """
+
+    total: Array
+    direct: Array
+    herd: Array
+    converged: Array
+    types: tuple[int, ...] = eqx.field(static=True)
+    first_year: Array | None = None
+
+    @property
+    def years(self) -> Any:
+        """The calendar years, or None in the long run."""
+        return None if self.first_year is None else calendar(self.first_year, self.total.shape[-3])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A table with hpv, sex, total, direct and herd, and year and draw where they apply."""
+        axes: dict[str, Any] = {} if self.first_year is None else {"year": self.years}
+        frame = tidy(self.total, axes | {"hpv": self.types, "sex": SEXES}).rename(columns={"value": "total"})
+        return frame.assign(direct=self.direct.ravel(), herd=self.herd.ravel())
+
+
+def split_effect(
+    without: Result, full: Result, direct: Result, measure: str, ages: tuple[int, int] | None = None
+) -> Effect:
+    """The effect from three runs: without vaccination, with it, and with it but without herd effect."""
+    before = without.mean(measure, ages)
+    if full.first_year is not None and without.first_year is None:
+        before = jnp.expand_dims(before, -3)
+    total, own = (safe.divide(before - run.mean(measure, ages), before) for run in (full, direct))
+    converged = without.converged & full.converged & direct.converged
+    return Effect(total, own, total - own, converged, full.types, full.first_year)
+
+
+def vaccine_effect(
+    model: CompartmentalModel,
+    programme: Programme,
+    years: int | None = None,
+    *,
+    from_year: Any = None,
+    measure: str = "incidence",
+    ages: tuple[int, int] | None = None,
+    step: float | None = None,
+) -> Effect:
+    """A programme's total, direct and herd effect in the long run, or in each of `years`.
+
+    The measure is taken in the population of `ages` (both ends included; by default all).
+    """
+    options: dict[str, Any] = {"step": step, "measures": (measure,)}
+    if years is None:
+        if from_year is not None:
+            raise InputError("from_year needs years; without them the effect is that in the long run")
+        full, direct = (equilibrium(model, programme, herd_effect=herd, **options) for herd in (True, False))
+    else:
+        full, direct = (
+            project(model, programme, years, from_year=from_year, herd_effect=herd, **options)
+            for herd in (True, False)
+        )
+    return split_effect(equilibrium(model, **options), full, direct, measure, ages)

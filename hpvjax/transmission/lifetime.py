@@ -1,0 +1,145 @@
+"""A woman's lifetime risk of infection, by birth cohort."""
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..errors import InputError
+from ..kernels import markov, safe
+from ..kernels.characteristics import march
+from .compartments import Request, build_chain
+from .engine import WOMEN, Setting
+from .results import FORCE, Result, tidy
+from .solve import run, substeps_of
+from .system import CompartmentalModel, NaturalHistory
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class LifetimeRisk(eqx.Module):
+    """The risk [birth year, type] of an unvaccinated woman; without the first axis for one cohort.
+
+    `averaged_force` is F of Bogaards et al. (2011): it gives every active woman the mean force of
+    infection of her age. `ever_infected` follows her through activity classes and hysterectomy, and so is
+    the model's true share ever infected. It is lower, since risk is concentrated in few women.
+    """
+
+    averaged_force: Array
+    ever_infected: Array
+    birth_year: Array | None
+    types: tuple[int, ...] = eqx.field(static=True)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A table with hpv and both risks, and birth_year and draw where they apply."""
+        axes: dict[str, Any] = {"hpv": self.types}
+        if self.birth_year is not None and self.birth_year.ndim:
+            axes = {"birth_year": np.asarray(self.birth_year)} | axes
+        frame = tidy(self.averaged_force, axes).rename(columns={"value": "averaged_force"})
+        return frame.assign(ever_infected=self.ever_infected.ravel())
+
+
+def cohort_force(result: Result, birth_year: Any) -> Array:
+    """The force of infection [type, sex, class, age] that those born during one calendar year meet.
+
+    Before a projection's first year it is the steady state's, and after its last it stays as it ends.
+    It is NaN at ages that fall after vaccination began but before the projection's years.
+    """
+    force = result.measures[FORCE]
+    if result.first_year is None or result.force_before is None:
+        return force
+    history = jnp.moveaxis(jnp.concatenate([result.force_before[None], force]), (0, -1), (0, 1))
+    # On average, a year of age is centred on the end of the calendar year in which it begins.
+    time = birth_year + 1 + jnp.asarray(result.ages, force.dtype) - result.first_year
+    place = jnp.clip(time + 0.5, 0, len(history) - 1)
+    lower, ages = jnp.minimum(jnp.floor(place).astype(int), len(history) - 2), np.arange(len(time))
+    weight = (place - lower)[:, None, None, None]
+    met = (1 - weight) * history[lower, ages] + weight * history[lower + 1, ages]
+    unknown = (
+        (time < 1)
+        & (time + 1 + result.first_year > result.first_change)
+        & (result.first_change < result.first_year)
+    )
+    return jnp.moveaxis(jnp.where(unknown[:, None, None, None] & (met > 0), jnp.nan, met), 0, -1)
+
+
+def _first_infections(setting: Setting, history: NaturalHistory, force: Array) -> Array:
+    """The share of girls who are ever infected under a force [class, type, age]."""
+    once = NaturalHistory(
+        states=(*history.states, "ever"),
+        infections=[(source, "ever") for source, _ in history.infections],
+        flows=history.flows,
+        infectious=("ever",),
+    )
+    classes, requests = setting.class_transition[WOMEN], [Request("incidence")]
+    chain = build_chain(once, (), requests, classes, setting.types, setting.ages, setting.step)
+    yearly, _ = march(chain.side, force, setting.doses((), WOMEN, 0, jnp.zeros((), force.dtype)))
+    return (yearly.counts[0] * setting.population[WOMEN][None]).sum(-1)
+
+
+def _with_averaged_force(setting: Setting, force: Array) -> Array:
+    """F: debut, then infection at the force averaged over the active, with death as the only other exit."""
+    shares = setting.class_shares[WOMEN]
+    mean_force = safe.divide((force * shares[1:, None]).sum(0), shares[1:].sum(0)[None])
+    debut = setting.system.class_rates[WOMEN][1:, 0].sum(0)
+
+    def of_type(infection: Array) -> Array:
+        none = jnp.zeros_like(debut)
+        steps = markov.transition(
+            jnp.array([[none, none], [debut, none]]), jnp.stack([debut, infection]), setting.step
+        )
+        at_risk = markov.occupancy(*steps, setting.substeps)[1]
+        return (infection * at_risk * setting.population[WOMEN]).sum()
+
+    return jax.vmap(of_type)(mean_force)
+
+
+@functools.partial(jax.jit, static_argnames="substeps")
+def _lifetime_risk(
+    solved: tuple[CompartmentalModel, Result], birth_years: Array, *, substeps: int
+) -> tuple[Array, Array]:
+    model, result = solved
+    setting = Setting(model, substeps)
+
+    def of_cohort(birth_year: Array) -> tuple[Array, Array]:
+        force = jnp.moveaxis(cohort_force(result, birth_year)[:, WOMEN], 1, 0)
+        return _with_averaged_force(setting, force), _first_infections(
+            setting, setting.system.histories[WOMEN], force
+        )
+
+    return jax.vmap(of_cohort)(birth_years) if birth_years.ndim else of_cohort(birth_years)
+
+
+def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = None) -> LifetimeRisk:
+    """The lifetime risk of infection of an unvaccinated woman, in a steady state or a projection.
+
+    For a projection, give one `birth_year` or a list. It should reach into the cohorts' old age: after
+    its last year the force of infection is held as it ends.
+    """
+    substeps = substeps_of(model, None)
+    if not isinstance(result, Result) or FORCE not in result.measures or result.types != model.types:
+        raise InputError(
+            f"lifetime_risk needs this model's equilibrium or projection, with the measure {FORCE}"
+        )
+    if result.converged.shape[:-1] != model.batch_shape:
+        raise InputError("the model and the result must both be single, or batches of the same draws")
+    if birth_year is None and result.first_year is not None:
+        raise InputError("the risk in a projection depends on the cohort; give a birth_year")
+    years = None if birth_year is None else jnp.asarray(birth_year)
+    if years is not None:
+        checks.within("birth_year", years, checks.FIRST_YEAR, checks.LAST_YEAR)
+        if years.ndim > 1:
+            raise InputError("birth_year must be one year or a list of years")
+    risks = run(_lifetime_risk, model, 0 if years is None else years, paired=result, substeps=substeps)
+    known = checks.concrete(risks[0])
+    if known is not None and np.isnan(known).any():
+        raise InputError(
+            "a cohort lived through vaccination before the projection's first year; lower from_year"
+        )
+    return LifetimeRisk(*risks, years, model.types)

@@ -1,0 +1,76 @@
+"""Reproduction numbers, and the uptake that eliminates each type."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .. import checks
+from ..errors import InputError
+from ..kernels import threshold
+from ..prevention.coverage import LONG_RUN
+from ..prevention.vaccination import Programme, Vaccination, as_sequence
+from .engine import Engine, Setting
+from .results import require_convergence
+from .solve import run, substeps_of
+from .system import CompartmentalModel
+
+
+@functools.partial(jax.jit, static_argnames="substeps")
+def _reproduction_number(
+    model: CompartmentalModel, programmes: Sequence[Vaccination], *, substeps: int
+) -> tuple[Array, Array]:
+    engine = Engine(Setting(model, substeps), programmes)
+    two_generations, converged = threshold.gain_at_zero(engine.next_men, engine.guess)
+    return jnp.where(converged, jnp.sqrt(two_generations), jnp.nan), converged
+
+
+@functools.partial(jax.jit, static_argnames="substeps")
+def _elimination_uptake(
+    model: CompartmentalModel, programme: Vaccination, *, substeps: int
+) -> tuple[Array, Array]:
+    engine = Engine(Setting(model, substeps), [programme])
+    uptake, converged = threshold.critical_control(engine.next_men, engine.guess)
+    return jnp.where(converged, uptake, jnp.nan), converged
+
+
+def reproduction_number(
+    model: CompartmentalModel, programme: Programme = None, *, step: float | None = None
+) -> Array:
+    """Each type's reproduction number, without vaccination or in the long run of a programme.
+
+    It is the spectral radius of the next-generation operator, so it counts one generation: its square is
+    the number of men infected by way of women from one man. A type persists if it is above one.
+    Under `jit` or `vmap`, a type for which the solver failed is NaN.
+    """
+    substeps = substeps_of(model, step)
+    lasting = [p.without_catch_up() for p in as_sequence(programme, model.types)]
+    number, converged = run(_reproduction_number, model, lasting, substeps=substeps)
+    require_convergence(converged, model.types, "the reproduction number")
+    return number
+
+
+def elimination_uptake(
+    model: CompartmentalModel, programme: Vaccination, *, step: float | None = None
+) -> Array:
+    """The lasting uptake that eliminates each type; infinite where even full uptake does not.
+
+    The programme gives the vaccine, the age, and the ratio of girls' to boys' uptake. The answer is the
+    uptake in the sex with the higher one. Under `jit` or `vmap`, a type for which the solver failed is NaN.
+    """
+    substeps = substeps_of(model, step)
+    if not isinstance(programme, Vaccination):
+        raise InputError("elimination_uptake takes one Vaccination")
+    programme.vaccine.check_covers(model.types)
+    last = programme.frozen_at(LONG_RUN)
+    higher = jnp.maximum(last.girls, last.boys)
+    if checks.concrete(higher) == 0:
+        raise InputError("the programme vaccinates nobody; give girls or boys an uptake, to say who is meant")
+    girls, boys = last.girls / higher, last.boys / higher
+    full = dataclasses.replace(last, girls=girls, boys=boys, end=None, catch_up=())
+    uptake, converged = run(_elimination_uptake, model, full, substeps=substeps)
+    require_convergence(converged, model.types, "the search for the eliminating uptake")
+    return uptake
