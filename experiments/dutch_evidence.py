@@ -29,7 +29,18 @@ CLEARANCE = [
 # Bogaards et al. 2011: the chance of an abnormal smear; for CIN2/3, the middle of 0.50-0.75
 ABNORMAL_SMEAR = {"acute": 0.015, "cin1": 0.40, "cin23": 0.625}
 # Sollie et al. 2025, supplement, Table 1: each type's share of CIN2/3 from age 35
-LESION_SHARES = {16: 0.4698, 18: 0.0807, 31: 0.1317, 33: 0.0665, 35: 0.0313, 39: 0.0253, 45: 0.0233, 51: 0.0482, 52: 0.0569, 58: 0.0427}  # fmt: skip
+LESION_SHARES = {
+    16: 0.4698,
+    18: 0.0807,
+    31: 0.1317,
+    33: 0.0665,
+    35: 0.0313,
+    39: 0.0253,
+    45: 0.0233,
+    51: 0.0482,
+    52: 0.0569,
+    58: 0.0427,
+}
 LESIONS_PER_SMEAR = 0.011  # Aitken et al. 2019, BMC Med 17:228
 SMEARS_PER_YEAR = 0.9 * 0.8 / 5  # Bogaards et al. 2011: 90% ever attend, 80% of them in each five-year round
 MEDIAN_DEBUT = 17.1  # Rutgers 2017

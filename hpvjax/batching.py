@@ -26,7 +26,7 @@ def map_batch(function: Callable[..., Any], batch: Any, *shared: Any) -> Any:
     """Apply `function(member, *shared)` along the leading axis of `batch`, and stack the results.
 
     A CPU is fastest on one member at a time, whose state stays in cache, with a thread per core.
-    An accelerator is fastest on many at once. `function` should be compiled with `jax.jit`.
+    An accelerator is fastest on many at once. `function` should do its work in compiled calls.
     """
     on_cpu = jax.default_backend() == "cpu"
     if not on_cpu or is_traced((batch, shared)):

@@ -10,7 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from . import safe
-from .fixed_point import Map, fixed_point
+from .fixed_point import fixed_point
+
+STEADY_STATE, GAIN, CONTROL = range(3)
 
 _BEND = 0.02  # amplitudes move on a linear scale below this, and on a logarithmic one above
 
@@ -27,55 +29,33 @@ def _shape_and_gain(image: Array) -> tuple[Array, Array]:
     return image / gain, gain
 
 
-def _solve(
-    update: Callable[[Array, Array], tuple[Array, Array]], guess: Array, level: float
-) -> tuple[Array, Array, Array]:
-    """The fixed point of a map of (shape, one number per lane), and which lanes converged."""
+def search(f: Callable[[Array, Array], Array], guess: Array, goal: Array) -> tuple[Array, Array, Array]:
+    """Find the shape that `f(x, control)` keeps, and with it one number for each lane.
 
-    def f(x: Array) -> Array:
-        return jnp.concatenate(update(safe.non_negative(x[:, :-1]), x[:, -1:]), axis=-1)
+    Gives that shape, the number, and which lanes converged. The number depends on the goal, which is a
+    value and not a choice of function so that one compiled program serves all three:
 
-    start = jnp.concatenate([_shape_and_gain(guess)[0], jnp.full_like(guess[:, :1], level)], axis=-1)
-    solution, converged = fixed_point(f, start, reach=1.0)
-    return safe.non_negative(solution[:, :-1]), solution[:, -1:], converged
-
-
-def steady_state(f: Map, guess: Array) -> tuple[Array, Array]:
-    """The positive fixed point of `f`, or exactly zero where there is none; and which lanes converged."""
-
-    def update(shape: Array, level: Array) -> tuple[Array, Array]:
-        level = jnp.maximum(level, 0)
-        amplitude = jnp.maximum(_BEND * jnp.expm1(level), _faint(guess))
-        shape, gain = _shape_and_gain(f(amplitude * shape) / amplitude)
-        return shape, level + jnp.log(jnp.maximum(gain, 1e-3))
-
-    shape, level, converged = _solve(update, guess, 1.0)
-    return _BEND * jnp.expm1(jnp.maximum(level, 0)) * shape, converged
-
-
-def gain_at_zero(f: Map, guess: Array) -> tuple[Array, Array]:
-    """The dominant eigenvalue [lane] of the derivative of `f` at zero; and which lanes converged."""
-    faint = _faint(guess)
-
-    def update(shape: Array, _: Array) -> tuple[Array, Array]:
-        shape, gain = _shape_and_gain(f(faint * shape) / faint)
-        return shape, jnp.log(gain)
-
-    _, log_gain, converged = _solve(update, guess, 0.0)
-    return jnp.exp(log_gain[:, 0]), converged
-
-
-def critical_control(f: Callable[[Array, Array], Array], guess: Array) -> tuple[Array, Array]:
-    """The control in [0, 1] that brings the gain of `f(x, control)` at zero down to one.
-
-    It is zero where the gain is already below one, and infinite where full control is not enough.
+    - `STEADY_STATE`: the amplitude of the positive fixed point, or exactly zero where there is none.
+    - `GAIN`: the dominant eigenvalue of the derivative of `f` at zero.
+    - `CONTROL`: the control in [0, 1] that brings that gain down to one. It is zero where the gain is
+      already lower, and infinite where full control is not enough. For the other goals, control is full.
     """
-    faint = _faint(guess)
+    steady, controlled = goal == STEADY_STATE, goal == CONTROL
 
-    def update(shape: Array, level: Array) -> tuple[Array, Array]:
-        control = jnp.clip(level, 0, 1)
-        shape, gain = _shape_and_gain(f(faint * shape, control[:, 0]) / faint)
-        return shape, control + 0.3 * (gain - 1) / (gain + 1)
+    def update(x: Array) -> Array:
+        shape, level = safe.non_negative(x[:, :-1]), x[:, -1:]
+        above = jnp.maximum(level, 0)
+        amplitude = jnp.maximum(jnp.where(steady, _BEND * jnp.expm1(above), 0), _faint(x))
+        control = jnp.where(controlled, jnp.minimum(above, 1), 1)
+        shape, gain = _shape_and_gain(f(amplitude * shape, control[:, 0]) / amplitude)
+        level = jnp.where(steady, above + jnp.log(jnp.maximum(gain, 1e-3)), jnp.log(gain))
+        level = jnp.where(controlled, control + 0.3 * (gain - 1) / (gain + 1), level)
+        return jnp.concatenate([shape, level], axis=-1)
 
-    _, level, converged = _solve(update, guess, 0.5)
-    return jnp.where(level > 1, jnp.inf, jnp.maximum(level, 0))[:, 0], converged
+    start = jnp.concatenate([_shape_and_gain(guess)[0], jnp.full_like(guess[:, :1], 0.9)], axis=-1)
+    solution, converged = fixed_point(update, start, reach=1.0)
+    level = solution[:, -1]
+    above = jnp.maximum(level, 0)
+    number = jnp.where(steady, _BEND * jnp.expm1(above), jnp.exp(level))
+    number = jnp.where(controlled, jnp.where(level > 1, jnp.inf, above), number)
+    return safe.non_negative(solution[:, :-1]), number, converged

@@ -173,4 +173,6 @@ def vaccine(name: str) -> Vaccine:
     """A built-in vaccine: "bivalent", "quadrivalent" or "nonavalent"."""
     if not isinstance(name, str) or name not in built_in_vaccines():
         raise unknown("vaccine", name, built_in_vaccines())
-    return Vaccine({int(hpv): share for hpv, share in built_in_vaccines()[name]["efficacy"].items()})
+    return Vaccine(
+        {int(hpv): share for hpv, share in built_in_vaccines()[name]["efficacy"].items()}, name=name
+    )

@@ -12,8 +12,10 @@ from .. import checks
 from ..errors import InputError
 from ..kernels import safe
 
-# The types that IARC classes as certainly, probably or possibly carcinogenic, and the two that cause warts.
-HPV_TYPES = (6, 11, 16, 18, 26, 30, 31, 33, 34, 35, 39, 45, 51, 52, 53, 56, 58, 59, 66, 67, 68, 69, 70, 73, 82, 85, 97)  # fmt: skip
+_HIGH_RISK = (16, 18, 31, 33, 35, 39, 45, 51, 52, 56, 58, 59, 66, 68)
+_POSSIBLY_HIGH_RISK = (26, 30, 34, 53, 67, 69, 70, 73, 82, 85, 97)
+_WARTS = (6, 11)
+HPV_TYPES = _HIGH_RISK + _POSSIBLY_HIGH_RISK + _WARTS
 
 
 def _hpv_type(name: str, hpv: Any) -> int:
@@ -54,9 +56,15 @@ class Vaccine(eqx.Module):
     efficacy: dict[int, Any]
     waning: Waning | None
     leaky: bool = eqx.field(static=True)
+    name: str | None = eqx.field(static=True)
 
     def __init__(
-        self, efficacy: Mapping[int, Any], waning: Waning | None = None, *, leaky: bool = False
+        self,
+        efficacy: Mapping[int, Any],
+        waning: Waning | None = None,
+        *,
+        leaky: bool = False,
+        name: str | None = None,
     ) -> None:
         if not isinstance(efficacy, Mapping) or not efficacy:
             raise InputError("efficacy must map HPV types to shares, such as {16: 0.98, 18: 0.98}")
@@ -67,12 +75,20 @@ class Vaccine(eqx.Module):
             raise InputError(f"waning must be a Waning, such as Waning(rate=0.05), not {waning!r}")
         if waning and waning.types is not None and not set(waning.types) & set(self.efficacy):
             raise InputError(f"waning names types {waning.types}, and the vaccine covers none of them")
-        self.waning, self.leaky = waning, bool(leaky)
+        self.waning, self.leaky, self.name = waning, bool(leaky), name
 
     def check_covers(self, types: tuple[int, ...]) -> None:
         """Refuse a vaccine that can do nothing in a model with these types."""
         if not set(self.efficacy) & set(types):
             raise InputError(f"the vaccine covers only types {tuple(self.efficacy)}; the model has {types}")
+
+    def against(self, types: tuple[int, ...]) -> "Vaccine":
+        """The vaccine without its name and with exactly these types, so that `jit` sees all alike."""
+        efficacy = {hpv: self.efficacy.get(hpv, 0.0) for hpv in types}
+        alike = Vaccine({HPV_TYPES[0]: 0.0}, leaky=self.leaky)
+        return eqx.tree_at(
+            lambda v: (v.efficacy, v.waning), alike, (efficacy, self.waning), is_leaf=lambda x: x is None
+        )
 
     def efficacies(self, types: tuple[int, ...]) -> Array:
         """The efficacy against each of a model's types."""

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -32,11 +33,11 @@ class Request(NamedTuple):
     """A measure, among everyone or in one vaccination status."""
 
     measure: str
-    status: str | None = None
+    status: str = ""
 
     def includes(self, compartment: Compartment) -> bool:
         """Whether the compartment's members are among those measured."""
-        return self.status in (None, STATUSES[compartment.group != UNVACCINATED])
+        return self.status in ("", STATUSES[compartment.group != UNVACCINATED])
 
 
 class Link(NamedTuple):
@@ -58,13 +59,21 @@ class Graph:
     removal: list[Array] = field(default_factory=list)
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Labels:
+    """What was requested of a chain, and which requests its readouts and counts stand for."""
+
+    requests: tuple[Request, ...]
+    readouts: tuple[Request, ...]
+    counts: tuple[Request, ...]
+
+
 class Chain(NamedTuple):
     """One sex, ready for the solver."""
 
     side: Side
-    compartments: list[Compartment]
-    readouts: list[Request]
-    counts: list[Request]
+    labels: Labels
 
 
 def _needs_own_group(programmes: Sequence[Vaccination], requests: Sequence[Request]) -> bool:
@@ -192,7 +201,7 @@ def build_chain(
             by_type([e.value for e in exposures]), by_type([m.value for m in moves]), by_type(graph.removal)
         ),
     )
-    return Chain(side, carried, readouts, counts)
+    return Chain(side, Labels(tuple(requests), tuple(readouts), tuple(counts)))
 
 
 def _flight(

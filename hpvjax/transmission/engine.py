@@ -1,167 +1,163 @@
-"""The steady state and the course in time of a compartmental model, as pure functions of its arrays."""
+"""The steady state and the course in time of a compartmental model.
 
+Each stage is compiled on its own, so that steady states, thresholds and projections share most of
+their programs.
+"""
+
+import dataclasses
+import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..kernels import markov, safe, threshold
-from ..kernels.characteristics import Yearly, evolve, march
-from ..kernels.contact import meetings
+from ..errors import unknown
+from ..kernels import threshold
+from ..kernels.characteristics import Side, Yearly, evolve, march
 from ..kernels.step import Doses, Shares, total
-from ..population.curves import person_years
-from ..prevention.coverage import LONG_RUN, coverage, doses_between
+from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import Vaccination
-from .compartments import Chain, Request, build_chain
+from .compartments import STATUSES, Chain, Request, build_chain
+from .setting import MEN, WOMEN, Setting, build_setting
 from .system import CompartmentalModel
 
-WOMEN, MEN = 0, 1
+FORCE = "force_of_infection"
 Measured = dict[Request, Array]
 
 
-class Setting:
-    """All that depends on neither infection nor vaccination: demography, activity and contacts."""
+class Options(NamedTuple):
+    """The choices that shape a compiled program."""
 
-    def __init__(self, model: CompartmentalModel, substeps: int) -> None:
-        self.system, self.types, self.substeps = model.system(), model.types, substeps
-        self.step = 1 / substeps
-        self.ages = jnp.asarray(model.AGES, self.system.mortality.dtype)
-        self.population = person_years(self.system.mortality)  # [sex, age]
-        steps = [markov.transition(rates, rates.sum(0), self.step) for rates in self.system.class_rates]
-        self.class_transition = [after for after, _ in steps]
-        self.class_shares = jnp.stack([markov.occupancy(*matrices, substeps) for matrices in steps])
-        self._contacts = self.system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
-        self._to_prevalence = [
-            safe.divide(mean[1:, 1:], shares[1:, None])
-            for (_, mean), shares in zip(steps, self.class_shares, strict=True)
-        ]
-
-    def force_of_infection(self, sex: int, infectious: Array) -> Array:
-        """The force [class, type, age] on one sex, from the other's infectious shares of the living."""
-        weights = self._to_prevalence[1 - sex]
-        prevalence = total(weights[:, c, None] * share[None] for c, share in enumerate(infectious))
-        return self.system.transmission[sex][None, :, None] * meetings(self._contacts[sex], prevalence)
-
-    def doses(self, programmes: Sequence[Vaccination], sex: int, origin: Any, times: Array) -> Doses:
-        """What is given at the nodes of every age, at `times` after the calendar time `origin`."""
-        shape = (*times.shape, len(programmes), 1, self.substeps, len(self.ages))
-        if not programmes:
-            return Doses(jnp.zeros(shape, times.dtype), jnp.zeros(shape, times.dtype))
-        node_ages = self.ages[None] + self.step * jnp.arange(self.substeps, dtype=times.dtype)[:, None]
-        time = times.reshape(-1, 1, 1)
-        born, half = time - node_ages[None], self.step / 2
-        before, after = (coverage(programmes, sex, origin, born, self.step, time + d) for d in (-half, half))
-        return Doses(*(jnp.moveaxis(x, 0, 1).reshape(shape) for x in doses_between(before, after)))
+    substeps: int
+    measures: tuple[str, ...] | None = None
+    by_status: bool = False
 
 
-class Engine:
+class Problem(NamedTuple):
     """Both sexes of a setting under a set of programmes."""
 
-    def __init__(
-        self, setting: Setting, programmes: Sequence[Vaccination], requests: Sequence[Request] = ()
-    ) -> None:
-        self.setting, self.programmes, self.requests = setting, programmes, requests
-        self.chains: list[Chain] = [
-            build_chain(history, programmes, requests, classes, setting.types, setting.ages, setting.step)
-            for history, classes in zip(setting.system.histories, setting.class_transition, strict=True)
-        ]
-        now = jnp.zeros((), setting.ages.dtype)
-        self.long_run = [setting.doses(programmes, sex, LONG_RUN, now) for sex in (WOMEN, MEN)]
-        self.guess = self._flatten(jnp.repeat(setting.class_shares[MEN, 1:, None], len(setting.types), 1))
+    setting: Setting
+    chains: tuple[Chain, ...]
+    long_run: tuple[Doses, ...]
 
-    def _flatten(self, infectious: Array) -> Array:
-        return jnp.moveaxis(infectious, 1, 0).reshape(len(self.setting.types), -1)
 
-    def _unflatten(self, infectious: Array) -> Array:
-        return jnp.moveaxis(infectious.reshape(len(infectious), -1, len(self.setting.ages)), 0, 1)
+class Steady(NamedTuple):
+    """Both sexes in a steady state."""
 
-    def march(self, sex: int, force: Array, uptake: Array | None = None) -> tuple[Yearly, Shares]:
-        """One sex through life in the long run, with uptake scaled by type if `uptake` is given."""
-        doses = self.long_run[sex]
-        if uptake is not None:
-            doses = Doses(*(x * uptake[None, :, None, None] for x in doses))
-        return march(self.chains[sex].side, force, doses)
+    yearly: tuple[Yearly, ...]
+    shares: tuple[Shares, ...]
 
-    def sweep(self, infectious_men: Array, uptake: Array | None = None) -> list[tuple[Yearly, Shares]]:
-        """The women that these men [type, class * age] would infect, and the men that those would."""
-        force = self.setting.force_of_infection
-        women = self.march(WOMEN, force(WOMEN, self._unflatten(infectious_men)), uptake)
-        return [women, self.march(MEN, force(MEN, women[0].driver), uptake)]
 
-    def next_men(self, infectious_men: Array, uptake: Array | None = None) -> Array:
-        """The map whose fixed point is the steady state."""
-        return self._flatten(self.sweep(infectious_men, uptake)[MEN][0].driver)
+def _requests(model: CompartmentalModel, options: Options) -> tuple[Request, ...]:
+    histories = model.histories()
+    default = ["prevalence", "incidence", *dict.fromkeys(name for h in histories for name in h.events), FORCE]
+    known = [*default, "protected", *dict.fromkeys(state for h in histories for state in h.states)]
+    for measure in options.measures or ():
+        if measure not in known:
+            raise unknown("measure", measure, known)
+    requests = [Request(measure) for measure in options.measures or default]
+    split = [r._replace(status=status) for r in requests if r.measure != FORCE for status in STATUSES]
+    return tuple(requests + split if options.by_status else requests)
 
-    def steady_state(self) -> tuple[list[tuple[Yearly, Shares]], Array]:
-        """Each sex in the long run, and for which types the solver converged."""
-        infectious_men, converged = threshold.steady_state(self.next_men, self.guess)
-        return self.sweep(infectious_men), converged
 
-    def measure(self, *sexes: Yearly) -> Measured:
-        """The requested measures, [type, sex, age]; the force of infection is [type, sex, class, age]."""
+@functools.partial(jax.jit, static_argnames="options")
+def _chains(
+    model: CompartmentalModel, setting: Setting, programmes: Sequence[Vaccination], options: Options
+) -> tuple[tuple[Chain, ...], tuple[Doses, ...]]:
+    requests, now = _requests(model, options), jnp.zeros((), setting.ages.dtype)
+    chains = tuple(
+        build_chain(history, programmes, requests, classes, model.types, setting.ages, setting.step)
+        for history, classes in zip(model.histories(), setting.class_transition, strict=True)
+    )
+    return chains, tuple(setting.doses(programmes, sex, LONG_RUN, now) for sex in (WOMEN, MEN))
 
-        def of(request: Request, chain: Chain, yearly: Yearly) -> Array:
-            if request in chain.readouts:
-                return yearly.readouts[chain.readouts.index(request)]
-            if request in chain.counts:
-                return yearly.counts[chain.counts.index(request)]
-            return (
-                total(yearly.driver) if request.measure == "prevalence" else jnp.moveaxis(yearly.hazard, 0, 1)
-            )
 
-        pairs = list(zip(self.chains, sexes, strict=True))
-        return {request: jnp.stack([of(request, *pair) for pair in pairs], 1) for request in self.requests}
+def pose(model: CompartmentalModel, programmes: Sequence[Vaccination], options: Options) -> Problem:
+    """The arrays that the solvers work on."""
+    setting = build_setting(model, options.substeps)
+    return Problem(setting, *_chains(model, setting, programmes, options))
 
-    def vaccinated_in_long_run(self) -> Array:
-        """The vaccinated share [sex, age]."""
-        return jnp.stack([_vaccinated(doses) for doses in self.long_run])
 
-    def project(
-        self, first_year: Any, years: int, run_in: int, herd_effect: Any
-    ) -> tuple[Measured, Array, Array, Array]:
-        """From the steady state without vaccination, `run_in` years (at least one) before `first_year`.
+def _scaled(doses: Doses, uptake: Array) -> Doses:
+    return Doses(*(x * uptake.reshape(1, -1, 1, 1) for x in doses))
 
-        Gives the measures and the vaccinated share by year, the force of infection at the start, and
-        whether that steady state converged. Without `herd_effect` the force stays as it was.
-        """
-        setting, substeps = self.setting, self.setting.substeps
-        before = Engine(setting, (), [request._replace(status=None) for request in self.requests])
-        steady, converged = before.steady_state()
 
-        def embed(sex: int) -> Shares:
-            old, new, shares = before.chains[sex], self.chains[sex], steady[sex][1]
-            place = {new.compartments.index(c): i for i, c in enumerate(old.compartments)}
-            active, dormant = (
-                {i: rows[place[i]] if i in place else jnp.zeros_like(rows[0]) for i in wanted}
-                for rows, wanted in zip(
-                    shares, (range(len(new.compartments)), new.side.wiring.dormant), strict=True
-                )
-            )
-            return Shares(active, dormant)
+@jax.jit
+def _search(
+    setting: Setting, sides: tuple[Side, ...], long_run: tuple[Doses, ...], goal: Array, uptake: Array
+) -> tuple[Array, Array, Array]:
+    types, (classes, ages) = setting.transmission.shape[1], setting.class_shares[MEN, 1:].shape
 
-        def force(sex: int, infectious: Array) -> Array:
-            return jnp.where(herd_effect, setting.force_of_infection(sex, infectious), steady[sex][0].hazard)
+    def next_men(infectious: Array, control: Array) -> Array:
+        infectious = jnp.moveaxis(infectious.reshape(types, classes, ages), 0, 1)
+        for sex in (WOMEN, MEN):
+            force = setting.force_of_infection(sex, infectious)
+            infectious = march(sides[sex], force, _scaled(long_run[sex], uptake * control))[0].driver
+        return jnp.moveaxis(infectious, 1, 0).reshape(types, -1)
 
-        steps = jnp.arange(-run_in * substeps, years * substeps, dtype=setting.ages.dtype).reshape(
-            -1, substeps
+    guess = jnp.tile(setting.class_shares[MEN, 1:].reshape(1, -1), (types, 1))
+    shape, number, converged = threshold.search(next_men, guess, goal)
+    return jnp.moveaxis(shape.reshape(types, classes, ages), 0, 1), number, converged
+
+
+def search(problem: Problem, goal: int, uptake: float = 1.0) -> tuple[Array, Array, Array]:
+    """`threshold.search` on the map from infectious men, by way of women, to infectious men.
+
+    The shape is [class, type, age]. `uptake` scales the programmes'.
+    """
+    sides = tuple(
+        side._replace(
+            wiring=dataclasses.replace(side.wiring, readouts=side.wiring.readouts[:1], counts=()),
+            flight=side.flight._replace(readouts=side.flight.readouts[:1]),
         )
-        women, men = (
-            setting.doses(self.programmes, sex, first_year, (steps + lag) * setting.step)
-            for sex, lag in ((WOMEN, 1.0), (MEN, 0.5))
-        )
-        sides = (self.chains[WOMEN].side, self.chains[MEN].side)
-        shares, infectious = (embed(WOMEN), embed(MEN)), steady[WOMEN][0].driver
-        measured = evolve(sides, force, shares, infectious, (women, men), self.measure)
-        vaccinated = jnp.stack(
-            [_yearly_mean(_vaccinated(women), 1.0), _yearly_mean(_vaccinated(men), 0.5)], 1
-        )
-        force_before = jnp.stack([jnp.moveaxis(yearly.hazard, 0, 1) for yearly, _ in steady], 1)
-        return jax.tree.map(lambda x: x[run_in:], measured), vaccinated[run_in:], force_before, converged
+        for side, _ in problem.chains
+    )
+    return _search(problem.setting, sides, problem.long_run, goal, uptake)
 
 
-def _vaccinated(doses: Doses) -> Array:
+@jax.jit
+def _sweep(
+    problem: Problem, shape: Array, amplitude: Array, uptake: Array, frozen: Any, herd_effect: Array
+) -> Steady:
+    infectious, sexes = shape * amplitude[None, :, None], []
+    for sex in (WOMEN, MEN):
+        force = jnp.where(herd_effect, problem.setting.force_of_infection(sex, infectious), frozen[sex])
+        sexes.append(
+            march(problem.chains[sex].side, force, _scaled(problem.long_run[sex], jnp.asarray(uptake)))
+        )
+        infectious = sexes[-1][0].driver
+    return Steady(*zip(*sexes, strict=True))
+
+
+def steady_state(problem: Problem, uptake: float = 1.0, herd_effect: bool = True) -> tuple[Steady, Array]:
+    """The long run with the programmes' uptake scaled, and for which types the solver converged."""
+    driving = uptake if herd_effect else 0.0
+    shape, amplitude, converged = search(problem, threshold.STEADY_STATE, driving)
+    steady = _sweep(problem, shape, amplitude, driving, (shape, shape), True)
+    if not herd_effect:
+        steady = _sweep(problem, shape, amplitude, uptake, tuple(sex.hazard for sex in steady.yearly), False)
+    return steady, converged
+
+
+def measure(chains: Sequence[Chain], *sexes: Yearly) -> Measured:
+    """The requested measures, [type, sex, age]; the force of infection is [type, sex, class, age]."""
+
+    def of(request: Request, chain: Chain, yearly: Yearly) -> Array:
+        if request in chain.labels.readouts:
+            return yearly.readouts[chain.labels.readouts.index(request)]
+        if request in chain.labels.counts:
+            return yearly.counts[chain.labels.counts.index(request)]
+        return jnp.moveaxis(yearly.hazard, 0, 1) if request.measure == FORCE else total(yearly.driver)
+
+    pairs = list(zip(chains, sexes, strict=True))
+    return {
+        request: jnp.stack([of(request, *pair) for pair in pairs], 1) for request in chains[0].labels.requests
+    }
+
+
+def vaccinated(doses: Doses) -> Array:
     """The vaccinated share [..., age] during the flights that follow these doses."""
     return (doses.now + doses.earlier).sum((-4, -3)).mean(-2)
 
@@ -170,3 +166,41 @@ def _yearly_mean(by_flight: Array, late: float) -> Array:
     """Means of [year, step, ...] by year, where a share `late` of a year's last flight is in the next."""
     spill = late * by_flight[:, -1]
     return (by_flight.sum(1) - spill + jnp.concatenate([spill[:1], spill[:-1]])) / by_flight.shape[1]
+
+
+def course(
+    problem: Problem,
+    programmes: Sequence[Vaccination],
+    before: Steady,
+    first_year: Array,
+    herd_effect: Array,
+    years: int,
+    run_in: int,
+) -> tuple[Measured, Array]:
+    """The measures and the vaccinated share by year, from `before` at `run_in` years before `first_year`.
+
+    The run-in is at least a year. Without `herd_effect` the force of infection stays as it was.
+    """
+    setting = problem.setting
+
+    def force(sex: int, infectious: Array) -> Array:
+        return jnp.where(herd_effect, setting.force_of_infection(sex, infectious), before.yearly[sex].hazard)
+
+    steps = jnp.arange(-run_in * setting.substeps, years * setting.substeps, dtype=setting.ages.dtype)
+    lags = (1.0, 0.5)  # of women's and men's nodes after the start of a step
+    women, men = (
+        setting.doses(programmes, sex, first_year, (steps.reshape(-1, setting.substeps) + lag) * setting.step)
+        for sex, lag in enumerate(lags)
+    )
+    measured = evolve(
+        (problem.chains[WOMEN].side, problem.chains[MEN].side),
+        force,
+        (before.shares[WOMEN], before.shares[MEN]),
+        before.yearly[WOMEN].driver,
+        (women, men),
+        functools.partial(measure, problem.chains),
+    )
+    share = jnp.stack(
+        [_yearly_mean(vaccinated(d), lag) for d, lag in zip((women, men), lags, strict=True)], 1
+    )
+    return jax.tree.map(lambda x: x[run_in:], (measured, share))

@@ -1,6 +1,6 @@
 """A woman's lifetime risk of infection, by birth cohort."""
 
-import functools
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -14,8 +14,9 @@ from ..errors import InputError
 from ..kernels import markov, safe
 from ..kernels.characteristics import march
 from .compartments import Request, build_chain
-from .engine import WOMEN, Setting
-from .results import FORCE, Result, tidy
+from .engine import FORCE
+from .results import Result, tidy
+from .setting import WOMEN, Setting, build_setting
 from .solve import run, substeps_of
 from .system import CompartmentalModel, NaturalHistory
 
@@ -69,8 +70,9 @@ def cohort_force(result: Result, birth_year: Any) -> Array:
     return jnp.moveaxis(jnp.where(unknown[:, None, None, None] & (met > 0), jnp.nan, met), 0, -1)
 
 
-def _first_infections(setting: Setting, history: NaturalHistory, force: Array) -> Array:
+def _first_infections(model: CompartmentalModel, setting: Setting, force: Array) -> Array:
     """The share of girls who are ever infected under a force [class, type, age]."""
+    history = model.histories()[WOMEN]
     once = NaturalHistory(
         states=(*history.states, "ever"),
         infections=[(source, "ever") for source, _ in history.infections],
@@ -78,7 +80,7 @@ def _first_infections(setting: Setting, history: NaturalHistory, force: Array) -
         infectious=("ever",),
     )
     classes, requests = setting.class_transition[WOMEN], [Request("incidence")]
-    chain = build_chain(once, (), requests, classes, setting.types, setting.ages, setting.step)
+    chain = build_chain(once, (), requests, classes, model.types, setting.ages, setting.step)
     yearly, _ = march(chain.side, force, setting.doses((), WOMEN, 0, jnp.zeros((), force.dtype)))
     return (yearly.counts[0] * setting.population[WOMEN][None]).sum(-1)
 
@@ -87,7 +89,7 @@ def _with_averaged_force(setting: Setting, force: Array) -> Array:
     """F: debut, then infection at the force averaged over the active, with death as the only other exit."""
     shares = setting.class_shares[WOMEN]
     mean_force = safe.divide((force * shares[1:, None]).sum(0), shares[1:].sum(0)[None])
-    debut = setting.system.class_rates[WOMEN][1:, 0].sum(0)
+    debut = setting.class_rates[WOMEN][1:, 0].sum(0)
 
     def of_type(infection: Array) -> Array:
         none = jnp.zeros_like(debut)
@@ -100,20 +102,22 @@ def _with_averaged_force(setting: Setting, force: Array) -> Array:
     return jax.vmap(of_type)(mean_force)
 
 
-@functools.partial(jax.jit, static_argnames="substeps")
-def _lifetime_risk(
-    solved: tuple[CompartmentalModel, Result], birth_years: Array, *, substeps: int
+@jax.jit
+def _risks(
+    model: CompartmentalModel, setting: Setting, result: Result, birth_years: Array
 ) -> tuple[Array, Array]:
-    model, result = solved
-    setting = Setting(model, substeps)
-
     def of_cohort(birth_year: Array) -> tuple[Array, Array]:
         force = jnp.moveaxis(cohort_force(result, birth_year)[:, WOMEN], 1, 0)
-        return _with_averaged_force(setting, force), _first_infections(
-            setting, setting.system.histories[WOMEN], force
-        )
+        return _with_averaged_force(setting, force), _first_infections(model, setting, force)
 
     return jax.vmap(of_cohort)(birth_years) if birth_years.ndim else of_cohort(birth_years)
+
+
+def _lifetime_risk(
+    solved: tuple[CompartmentalModel, Result], birth_years: Array, substeps: int
+) -> tuple[Array, Array]:
+    model, result = solved
+    return _risks(model, build_setting(model, substeps), result, birth_years)
 
 
 def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = None) -> LifetimeRisk:
@@ -136,7 +140,13 @@ def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = N
         checks.within("birth_year", years, checks.FIRST_YEAR, checks.LAST_YEAR)
         if years.ndim > 1:
             raise InputError("birth_year must be one year or a list of years")
-    risks = run(_lifetime_risk, model, 0 if years is None else years, paired=result, substeps=substeps)
+    risks = run(
+        _lifetime_risk,
+        model,
+        0 if years is None else years,
+        paired=dataclasses.replace(result, programmes=()),
+        substeps=substeps,
+    )
     known = checks.concrete(risks[0])
     if known is not None and np.isnan(known).any():
         raise InputError(

@@ -12,11 +12,11 @@ from .. import checks
 from ..errors import ConvergenceError, InputError, unknown
 from ..kernels import safe
 from ..model import SEXES
+from ..prevention.vaccination import Vaccination
+from .engine import FORCE
 
 if TYPE_CHECKING:
     import pandas as pd
-
-FORCE = "force_of_infection"
 
 
 def require_convergence(converged: Array, types: tuple[int, ...], what: str) -> None:
@@ -66,6 +66,7 @@ class Result(eqx.Module):
     converged: Array  # [type]
     types: tuple[int, ...] = eqx.field(static=True)
     age_range: range = eqx.field(static=True)
+    programmes: tuple[Vaccination, ...] = ()  # the same for every member of a batch of draws
     first_year: Array | None = None
     force_before: Array | None = None  # a projection's force of infection before any change
     first_change: Array | None = None

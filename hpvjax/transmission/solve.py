@@ -1,11 +1,13 @@
 """`equilibrium` and `project`: check the inputs, run the engine, and check that it converged."""
 
+import dataclasses
 import functools
 import math
 import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,12 +15,13 @@ from jax import Array
 
 from .. import checks
 from ..batching import map_batch
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..kernels import safe
 from ..prevention.vaccination import Programme, Vaccination, as_sequence, start_times
-from .compartments import STATUSES, Request
-from .engine import Engine, Measured, Setting
-from .results import FORCE, Result, require_convergence
+from ..prevention.vaccine import Vaccine
+from .compartments import STATUSES
+from .engine import Measured, Options, Problem, Steady, course, measure, pose, steady_state, vaccinated
+from .results import Result, require_convergence
 from .system import CompartmentalModel
 
 MAX_YEARS = 1000
@@ -45,7 +48,7 @@ def run(
     paired: Any = None,
     **static: Any,
 ) -> Any:
-    """Call a compiled function of (model, ...) on one model or on each of a batch, in one precision.
+    """Call a function of (model, ...) on one model or on each of a batch, in one precision.
 
     With `paired`, which is batched as the model is, the function's first argument is (model, paired).
     """
@@ -60,87 +63,86 @@ def run(
     return call(model if paired is None else (model, paired), *arguments)
 
 
-def _requests(engine_setting: Setting, measures: tuple[str, ...] | None, by_status: bool) -> list[Request]:
-    histories = engine_setting.system.histories
-    default = ["prevalence", "incidence", *dict.fromkeys(name for h in histories for name in h.events), FORCE]
-    known = [*default, "protected", *dict.fromkeys(state for h in histories for state in h.states)]
-    for measure in measures or ():
-        if measure not in known:
-            raise unknown("measure", measure, known)
-    requests = [Request(measure) for measure in measures or default]
-    split = [r._replace(status=status) for r in requests if r.measure != FORCE for status in STATUSES]
-    return requests + split if by_status else requests
+def alike(programmes: Sequence[Vaccination], types: tuple[int, ...]) -> tuple[Vaccination, ...]:
+    """Programmes in a form that shares compiled programs; having none is vaccinating nobody."""
+    programmes = programmes or (Vaccination(Vaccine({16: 0.0})),)
+    return tuple(eqx.tree_at(lambda p: p.vaccine, p, p.vaccine.against(types)) for p in programmes)
 
 
 def _result(
     model: CompartmentalModel,
-    setting: Setting,
+    problem: Problem,
     measured: Measured,
     coverage: Array,
     converged: Array,
     **more: Any,
 ) -> Result:
-    vaccinated = jnp.expand_dims(coverage, -3)
-    sizes = dict(zip(STATUSES, (1 - vaccinated, vaccinated), strict=True))
+    share = jnp.expand_dims(coverage, -3)
+    sizes = dict(zip(STATUSES, (1 - share, share), strict=True))
     by_status: dict[str, dict[str, Array]] = {}
-    for (measure, status), value in measured.items():
+    for (name, status), value in measured.items():
         if status:
-            by_status.setdefault(status, {})[measure] = safe.divide(value, sizes[status])
-    measures = {measure: value for (measure, status), value in measured.items() if not status}
-    return Result(
-        measures, by_status, coverage, setting.population, converged, model.types, model.AGES, **more
-    )
+            by_status.setdefault(status, {})[name] = safe.divide(value, sizes[status])
+    measures = {name: value for (name, status), value in measured.items() if not status}
+    population = problem.setting.population
+    return Result(measures, by_status, coverage, population, converged, model.types, model.AGES, **more)
 
 
-@functools.partial(jax.jit, static_argnames=("substeps", "measures", "by_status", "herd_effect"))
+@jax.jit
+def _steady_result(model: CompartmentalModel, problem: Problem, steady: Steady, converged: Array) -> Result:
+    coverage = jnp.stack([vaccinated(doses) for doses in problem.long_run])
+    return _result(model, problem, measure(problem.chains, *steady.yearly), coverage, converged)
+
+
 def _equilibrium(
-    model: CompartmentalModel,
-    programmes: Sequence[Vaccination],
-    *,
-    substeps: int,
-    measures: tuple[str, ...] | None,
-    by_status: bool,
-    herd_effect: bool,
+    model: CompartmentalModel, programmes: Sequence[Vaccination], *, options: Options, herd_effect: bool
 ) -> Result:
-    setting = Setting(model, substeps)
-    engine = Engine(setting, programmes, _requests(setting, measures, by_status))
-    steady, converged = (engine if herd_effect else Engine(setting, ())).steady_state()
-    if not herd_effect:
-        steady = [engine.march(sex, yearly.hazard) for sex, (yearly, _) in enumerate(steady)]
-    measured = engine.measure(*(yearly for yearly, _ in steady))
-    return _result(model, setting, measured, engine.vaccinated_in_long_run(), converged)
+    problem = pose(model, programmes, options)
+    return _steady_result(model, problem, *steady_state(problem, herd_effect=herd_effect))
 
 
-@functools.partial(jax.jit, static_argnames=("years", "run_in", "substeps", "measures", "by_status"))
-def _project(
+@functools.partial(jax.jit, static_argnames=("years", "run_in"))
+def _projected_result(
     model: CompartmentalModel,
+    problem: Problem,
     programmes: Sequence[Vaccination],
-    first_year: Array,
-    first_change: Array,
-    herd_effect: Array,
+    before: Steady,
+    converged: Array,
+    timing: dict[str, Array],
+    herd_effect: bool,
     *,
     years: int,
     run_in: int,
-    substeps: int,
-    measures: tuple[str, ...] | None,
-    by_status: bool,
 ) -> Result:
-    setting = Setting(model, substeps)
-    engine = Engine(setting, programmes, _requests(setting, measures, by_status))
-    measured, coverage, force_before, converged = engine.project(
-        first_year, years, run_in + 1, herd_effect > 0
+    measured, coverage = course(
+        problem, programmes, before, timing["first_year"], herd_effect, years, run_in + 1
     )
-    converged &= first_change >= first_year - run_in - 1e-3
-    timing = {"first_year": first_year, "first_change": first_change, "force_before": force_before}
-    return _result(model, setting, measured, coverage, converged, **timing)
+    converged &= timing["first_change"] >= timing["first_year"] - run_in - 1e-3
+    force_before = jnp.stack([jnp.moveaxis(sex.hazard, 0, 1) for sex in before.yearly], 1)
+    return _result(model, problem, measured, coverage, converged, force_before=force_before, **timing)
 
 
-def _as_names(measures: Sequence[str] | None) -> tuple[str, ...] | None:
-    if measures is None:
-        return None
-    if not measures:
+def _project(
+    model: CompartmentalModel,
+    programmes: Sequence[Vaccination],
+    timing: dict[str, Array],
+    *,
+    options: Options,
+    herd_effect: bool,
+    **length: int,
+) -> Result:
+    problem = pose(model, programmes, options)
+    before, converged = steady_state(problem, uptake=0.0)
+    return _projected_result(model, problem, programmes, before, converged, timing, herd_effect, **length)
+
+
+def _options(
+    model: CompartmentalModel, step: float | None, measures: Sequence[str] | None, by_status: bool
+) -> Options:
+    if measures is not None and not measures:
         raise InputError("measures is empty; name at least one, such as 'prevalence'")
-    return (measures,) if isinstance(measures, str) else tuple(dict.fromkeys(measures))
+    names = (measures,) if isinstance(measures, str) else tuple(dict.fromkeys(measures or ()))
+    return Options(substeps_of(model, step), names or None, bool(by_status))
 
 
 def equilibrium(
@@ -162,20 +164,17 @@ def equilibrium(
 
     Raises `ConvergenceError` if the solver fails. Under `jit` or `vmap`, read `.converged` instead.
     """
-    substeps = substeps_of(model, step)
+    options = _options(model, step, measures, by_status)
     programmes = as_sequence(programme, model.types)
     if year is not None:
         checks.year("year", year)
         programmes = tuple(p.frozen_at(year) for p in programmes)
-    options = {
-        "measures": _as_names(measures),
-        "by_status": bool(by_status),
-        "herd_effect": bool(herd_effect),
-    }
-    lasting = tuple(p.without_catch_up() for p in programmes)
-    result = run(_equilibrium, model, lasting, substeps=substeps, **options)
+    programmes = tuple(p.without_catch_up() for p in programmes)
+    result = run(
+        _equilibrium, model, alike(programmes, model.types), options=options, herd_effect=bool(herd_effect)
+    )
     require_convergence(result.converged, model.types, "the steady state")
-    return result
+    return dataclasses.replace(result, programmes=programmes)
 
 
 def project(
@@ -194,7 +193,7 @@ def project(
     `programme` may be a list, such as one vaccine and then another. The year axis begins at `from_year`,
     by default the first start (2010 without a programme). The other options are those of `equilibrium`.
     """
-    substeps = substeps_of(model, step)
+    options = _options(model, step, measures, by_status)
     checks.count("years", years, MAX_YEARS)
     programmes = as_sequence(programme, model.types)
     if from_year is not None:
@@ -203,11 +202,11 @@ def project(
     first_change = functools.reduce(jnp.minimum, starts)
     first_year = first_change if from_year is None else from_year
     run_in = 0 if from_year is None or not programmes else _run_in(starts, from_year)
-    options = {"years": int(years), "measures": _as_names(measures), "by_status": bool(by_status)}
-    arguments = (programmes, first_year, first_change, bool(herd_effect))
-    result = run(_project, model, *arguments, run_in=run_in, substeps=substeps, **options)
+    timing = {"first_year": first_year, "first_change": first_change}
+    static = {"options": options, "herd_effect": bool(herd_effect), "years": int(years), "run_in": run_in}
+    result = run(_project, model, alike(programmes, model.types), timing, **static)
     require_convergence(result.converged, model.types, "the steady state before vaccination")
-    return result
+    return dataclasses.replace(result, programmes=programmes)
 
 
 def _run_in(starts: Sequence[Any], from_year: Any) -> int:

@@ -1,10 +1,8 @@
 """Reproduction numbers, and the uptake that eliminates each type."""
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,28 +11,17 @@ from ..errors import InputError
 from ..kernels import threshold
 from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import Programme, Vaccination, as_sequence
-from .engine import Engine, Setting
+from .engine import Options, pose, search
 from .results import require_convergence
-from .solve import run, substeps_of
+from .solve import alike, run, substeps_of
 from .system import CompartmentalModel
 
 
-@functools.partial(jax.jit, static_argnames="substeps")
-def _reproduction_number(
-    model: CompartmentalModel, programmes: Sequence[Vaccination], *, substeps: int
+def _search(
+    model: CompartmentalModel, programmes: Sequence[Vaccination], *, substeps: int, goal: int
 ) -> tuple[Array, Array]:
-    engine = Engine(Setting(model, substeps), programmes)
-    two_generations, converged = threshold.gain_at_zero(engine.next_men, engine.guess)
-    return jnp.where(converged, jnp.sqrt(two_generations), jnp.nan), converged
-
-
-@functools.partial(jax.jit, static_argnames="substeps")
-def _elimination_uptake(
-    model: CompartmentalModel, programme: Vaccination, *, substeps: int
-) -> tuple[Array, Array]:
-    engine = Engine(Setting(model, substeps), [programme])
-    uptake, converged = threshold.critical_control(engine.next_men, engine.guess)
-    return jnp.where(converged, uptake, jnp.nan), converged
+    _, number, converged = search(pose(model, programmes, Options(substeps)), goal)
+    return jnp.where(converged, number, jnp.nan), converged
 
 
 def reproduction_number(
@@ -48,9 +35,11 @@ def reproduction_number(
     """
     substeps = substeps_of(model, step)
     lasting = [p.without_catch_up() for p in as_sequence(programme, model.types)]
-    number, converged = run(_reproduction_number, model, lasting, substeps=substeps)
+    two_generations, converged = run(
+        _search, model, alike(lasting, model.types), substeps=substeps, goal=threshold.GAIN
+    )
     require_convergence(converged, model.types, "the reproduction number")
-    return number
+    return jnp.sqrt(two_generations)
 
 
 def elimination_uptake(
@@ -71,6 +60,8 @@ def elimination_uptake(
         raise InputError("the programme vaccinates nobody; give girls or boys an uptake, to say who is meant")
     girls, boys = last.girls / higher, last.boys / higher
     full = dataclasses.replace(last, girls=girls, boys=boys, end=None, catch_up=())
-    uptake, converged = run(_elimination_uptake, model, full, substeps=substeps)
+    uptake, converged = run(
+        _search, model, alike([full], model.types), substeps=substeps, goal=threshold.CONTROL
+    )
     require_convergence(converged, model.types, "the search for the eliminating uptake")
     return uptake
