@@ -22,14 +22,15 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
 
 
-def map_batch(function: Callable[..., Any], batch: Any, *shared: Any) -> Any:
+def map_batch(function: Callable[..., Any], batch: Any, *shared: Any, on_host: bool = False) -> Any:
     """Apply `function(member, *shared)` along the leading axis of `batch`, and stack the results.
 
     A CPU is fastest on one member at a time, whose state stays in cache, with a thread per core.
     An accelerator is fastest on many at once. `function` should do its work in compiled calls.
+    With `on_host` it is never traced, and so may use NumPy.
     """
     on_cpu = jax.default_backend() == "cpu"
-    if not on_cpu or is_traced((batch, shared)):
+    if not on_host and (not on_cpu or is_traced((batch, shared))):
         chunk = None if on_cpu else _ACCELERATOR_CHUNK
         return jax.lax.map(lambda member: function(member, *shared), batch, batch_size=chunk)
 

@@ -12,10 +12,10 @@ class ConvergenceError(RuntimeError):
     """A solver stopped before it found the answer."""
 
 
-def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
+def unknown(what: str, name: object, known: Iterable[object], cutoff: float = 0.6) -> InputError:
     """The error for a name that is not among the known ones, with the nearest of them."""
     names = [str(item) for item in known]
     by_lower = {item.lower(): item for item in names}
-    nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.6)
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=cutoff)
     hint = f"did you mean '{by_lower[nearest[0]]}'?" if nearest else f"choose from {', '.join(names)}"
     return InputError(f"unknown {what} {name!r}; {hint}")

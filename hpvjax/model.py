@@ -140,12 +140,8 @@ class Model(eqx.Module):
             raise InputError("this model is already a batch of draws")
         if not self.about.offsets:
             raise InputError("this model has no saved draws; calibrate it with draws= to make some")
-        saved = len(next(iter(self.about.offsets.values())))
-        chosen = jax.random.permutation(key, saved)[np.arange(n) % saved]
-        values = self.parameters()
-        offsets = {name: jnp.asarray(x, values[name].dtype)[chosen] for name, x in self.about.offsets.items()}
-        values = {name: jnp.broadcast_to(x, (n, *x.shape)) for name, x in values.items()}
-        values |= {name: self.PARAMETERS[name].shift(values[name], x) for name, x in offsets.items()}
+        shifts = tuple((name, self.PARAMETERS[name]) for name in self.about.offsets)
+        values, offsets = _draw(self.values, dict(self.about.offsets), key, int(n), shifts)
         return dataclasses.replace(self, values=values, offsets=offsets)
 
     @property
@@ -226,6 +222,23 @@ class Model(eqx.Module):
             about=dataclasses.replace(self.about, offsets=without(self.about.offsets)),
             offsets=without(self.offsets),
         )
+
+
+@functools.partial(jax.jit, static_argnums=(3, 4))
+def _draw(
+    values: dict[str, Array],
+    saved: dict[str, Array],
+    key: Array,
+    n: int,
+    shifts: tuple[tuple[str, Parameter], ...],
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    count = len(next(iter(saved.values())))
+    chosen = jax.random.permutation(key, count)[np.arange(n) % count]
+    offsets = {name: x[chosen].astype(values[name].dtype) for name, x in saved.items()}
+    values = {name: jnp.broadcast_to(x, (n, *x.shape)) for name, x in values.items()}
+    return values | {
+        name: parameter.shift(values[name], offsets[name]) for name, parameter in shifts
+    }, offsets
 
 
 def _as_numbers(name: str, value: Any) -> Any:

@@ -96,9 +96,11 @@ def _descend(
 
     best, axes = jnp.zeros(size), jnp.eye(size)
     losses: list[float] = []
+    restarted = 0
     for count in range(steps):
-        if count % (rescale_every or steps) == 0:
-            origin, z = best, jnp.zeros(size)
+        stalled = count - restarted > 3 and np.ptp(losses[-3:]) < _TOLERANCE / _ROUND
+        if count == 0 or (rescale_every and (stalled or count - restarted == rescale_every)):
+            origin, z, restarted = best, jnp.zeros(size), count
             axes = jnp.asarray(whitening(jacobian(residuals, origin)), z.dtype) if rescale_every else axes
             state = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), optimizer.init(z))
         moved, state, value = step(origin, axes, z, state)
@@ -112,8 +114,7 @@ def _descend(
         losses.append(float(value))
         if progress:
             progress(count, losses[-1])
-        window = max(_ROUND, rescale_every or 0) + 1
-        if len(losses) >= window and np.ptp(losses[-window:]) < _TOLERANCE:
+        if len(losses) > _ROUND and np.ptp(losses[-_ROUND:]) < _TOLERANCE:
             return best, losses, True
     return best, losses, False
 
@@ -154,7 +155,7 @@ def calibrate(
     (log or logit), which holds still what the data do not inform. With `draws`, the fitted model carries
     that many from the Laplace approximation, for `model.draws`. `progress(step, loss)` follows the fit.
 
-    With `rescale_every`, the optimiser restarts that often in units of the parameters' joint standard
+    With `rescale_every`, the optimiser restarts that often, and whenever it stalls, in units of the parameters' joint standard
     errors. Each restart costs a derivative per parameter, and speeds up L-BFGS on correlated ones.
 
     If the loss is still moving after `steps`, there is a warning and `converged` is False.

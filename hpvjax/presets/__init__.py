@@ -4,6 +4,7 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 VACCINES = FOLDER / "vaccines.toml"
+SCENARIO = FOLDER / "scenario.toml"
 
 # The name that a preset file gives to its equations -> the class that holds them, and its built-in preset.
 EQUATIONS = {"bogaards": ("hpvjax.transmission.bogaards:Bogaards", "netherlands")}

@@ -69,7 +69,10 @@ def vaccine_effect(
 
     The measure is taken in the population of `ages` (both ends included; by default all).
     """
-    options: dict[str, Any] = {"step": step, "measures": None if measure in ("incidence", "prevalence") else (measure,)}
+    options: dict[str, Any] = {
+        "step": step,
+        "measures": None if measure in ("incidence", "prevalence") else (measure,),
+    }
     if years is None:
         if from_year is not None:
             raise InputError("from_year needs years; without them the effect is that in the long run")

@@ -1,0 +1,5 @@
+"""`python -m hpvjax`."""
+
+from .cli import main
+
+main()

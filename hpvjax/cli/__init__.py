@@ -1,0 +1,81 @@
+"""The `hpvjax` command. Each subcommand imports what it needs when it runs, so that help is quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import ConvergenceError, InputError
+from ..presets import SCENARIO
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hpvjax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """What HPV vaccination does, by published models."""
+
+
+@app.command()
+def run(
+    scenario: Annotated[
+        Path | None, typer.Argument(help="A scenario file; `hpvjax init` writes one.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the report and the tables.")] = Path("results"),
+) -> None:
+    """Run a scenario: by default no vaccination, girls, and girls and boys in the Netherlands."""
+    from .run import run_scenario
+
+    run_scenario(scenario or SCENARIO, out)
+
+
+@app.command()
+def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml")) -> None:
+    """Write a commented scenario to edit."""
+    from ..io.files import write_text
+
+    if path.exists():
+        raise InputError(f"{path} already exists; give another name")
+    write_text(path, SCENARIO.read_text(encoding="utf-8"))
+    print(f"Wrote {path}. Edit it, then: hpvjax run {path}")
+
+
+@app.command()
+def presets(
+    model: Annotated[str | None, typer.Argument(help="A model, to list its parameters.")] = None,
+) -> None:
+    """List the built-in models and vaccines."""
+    from .listing import list_parameters, list_presets
+
+    if model is None:
+        list_presets()
+    else:
+        list_parameters(model)
+
+
+def main() -> None:
+    """Run a command, and turn what went wrong into one line."""
+    # XLA logs a false alarm about CPU features for each program that it reads from its cache.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="hpvjax")
+    except (InputError, ConvergenceError) as error:
+        print(f"hpvjax: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,32 @@
+"""Tables and progress in the terminal."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterable, Iterator
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
+from rich.text import Text
+
+
+def show_table(headings: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
+    """Print a table. Its cells are plain text, whatever brackets they hold."""
+    table = Table(*(Column(Text(str(x)), overflow="fold") for x in headings), box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 140).print(table)
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Gives a function that shows the present stage: in place on a terminal, and line by line in a log."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda stage: print(f"{stage}...", file=sys.stderr, flush=True)
+        return
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True) as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda stage: bar.update(task, description=stage)

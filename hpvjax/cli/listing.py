@@ -1,0 +1,21 @@
+"""`hpvjax presets`."""
+
+from ..io.presets import built_in_vaccines, load
+from ..presets import SETTINGS
+from ..report.assumptions import describe_efficacy, parameter_table
+from .console import show_table
+
+
+def list_presets() -> None:
+    """Print what is built in."""
+    show_table(("Model", "What it is"), ((name, load(name).about.title) for name in SETTINGS))
+    vaccines = built_in_vaccines().items()
+    show_table(
+        ("Vaccine", "Efficacy"), ((name, describe_efficacy(entry["efficacy"])) for name, entry in vaccines)
+    )
+
+
+def list_parameters(preset: str) -> None:
+    """Print a model's parameters."""
+    table = parameter_table(load(preset)).drop(columns="Source")
+    show_table(table.columns, table.itertuples(index=False))

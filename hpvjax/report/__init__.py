@@ -1,0 +1,1 @@
+"""From a scenario to tables, plots and a page."""

@@ -1,0 +1,92 @@
+"""The part of a report that says what was assumed, and where it came from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..io.presets import built_in_vaccines
+from ..model import Model
+from ..prevention.vaccination import Vaccination
+from ..prevention.vaccine import Vaccine
+from .study import Part, Picture, Section, Study
+
+
+def _uptake(uptake: Any) -> str:
+    if isinstance(uptake, Mapping):
+        return ", then ".join(f"{100 * share:g}% from {year}" for year, share in uptake.items())
+    return f"{100 * uptake:g}%"
+
+
+def _programme_row(strategy: str, programme: Vaccination) -> dict[str, str]:
+    campaigns = [
+        f"ages {c.ages[0]:g}–{c.ages[1]:g}: {_uptake(c.girls)} of girls and {_uptake(c.boys)} of boys, "
+        f"over {c.duration:g} yr from {programme.campaign_start(c):g}"
+        for c in programme.catch_up
+    ]
+    return {
+        "Strategy": strategy,
+        "From": f"{programme.start:g}" + ("" if programme.end is None else f" until {programme.end:g}"),
+        "Vaccine": programme.vaccine.name or "",
+        "Age": f"{programme.age:g}",
+        "Girls": _uptake(programme.girls),
+        "Boys": _uptake(programme.boys),
+        "Catch-up": "; ".join(campaigns) or "none",
+    }
+
+
+def describe_efficacy(efficacy: Mapping[Any, float]) -> str:
+    """Efficacies in a line, with equal ones together."""
+    types: dict[float, list[str]] = {}
+    for hpv, share in efficacy.items():
+        types.setdefault(share, []).append(str(hpv))
+    return "; ".join(f"{100 * share:g}% against {', '.join(names)}" for share, names in types.items())
+
+
+def _vaccine_row(vaccine: Vaccine) -> dict[str, str]:
+    duration = "lifelong"
+    if waning := vaccine.waning:
+        types = "" if waning.types is None else f" against {', '.join(map(str, waning.types))}"
+        duration = f"lost at {waning.rate:g} a year from age {waning.from_age:g}{types}"
+    return {
+        "Vaccine": vaccine.name or "",
+        "Efficacy": describe_efficacy(vaccine.efficacy),
+        "Protection": f"{'leaky' if vaccine.leaky else 'all-or-nothing'}, {duration}",
+        "Source": built_in_vaccines().get(vaccine.name or "", {}).get("source", "set by the user"),
+    }
+
+
+def parameter_table(model: Model) -> pd.DataFrame:
+    """Each parameter with its value, or the range of its values, and its source."""
+    rows = []
+    for name, parameter in model.PARAMETERS.items():
+        values, (kind, source) = np.ravel(model.values[name]), model.source_of(name)
+        text = (
+            ", ".join(f"{x:.3g}" for x in values)
+            if len(values) <= 4
+            else f"{min(values):.2g} to {max(values):.2g}"
+        )
+        rows.append(
+            {"Parameter": name, "Meaning": parameter.meaning, "Value": text, "Kind": kind, "Source": source}
+        )
+    return pd.DataFrame(rows)
+
+
+def assumptions(study: Study) -> Part:
+    """The programmes, the vaccines and the model."""
+    programmes = [(name, p) for name, sequence in study.strategies.items() for p in sequence]
+    vaccines = {p.vaccine.name: p.vaccine for _, p in programmes}
+    parameters = parameter_table(study.model)
+    sources = {source: number for number, source in enumerate(parameters.Source.unique(), 1)}
+    kinds = parameters.Kind + parameters.Source.map(lambda source: f" [{sources[source]}]")
+    blocks: list[str | Picture | pd.DataFrame] = [
+        pd.DataFrame([_programme_row(*pair) for pair in programmes]),
+        pd.DataFrame(map(_vaccine_row, vaccines.values())),
+        f"Model: {study.model.about.title or study.file.model}. Types do not interact, partnerships are "
+        "heterosexual, and the population and its behaviour do not change over time.",
+        *([f"What the bands express: {study.model.about.draws_express}"] if study.file.draws else []),
+        parameters.drop(columns="Source").assign(Kind=kinds),
+        *(f"[{number}] {source}" for source, number in sources.items()),
+    ]
+    return Part({}, [Section("Assumptions and their sources", blocks)])

@@ -1,0 +1,173 @@
+"""The part of a report on infection."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..io.scenario import NO_VACCINATION
+from ..model import SEXES
+from . import infection_tables as tables
+from . import plots
+from .infection_tables import ALL_TYPES, BAND
+from .study import Part, Picture, Section, Study
+
+_PEOPLE = dict(zip(SEXES, ("Women", "Men"), strict=True))
+
+
+def percent(share: float) -> str:
+    """A share as a whole percentage, without a sign on zero."""
+    return f"{round(100 * share)}%"
+
+
+def _with_band(row: pd.Series) -> str:
+    band = f" ({round(100 * row.fall_lower)}–{round(100 * row.fall_upper)})" if "fall_lower" in row else ""
+    return percent(row.fall) + band
+
+
+def _decline(study: Study, by_year: pd.DataFrame, lead: int) -> Picture:
+    colours = plots.colours(study.strategies)
+    incidence = by_year[by_year.measure == "incidence"]
+    with plots.figure(8.5, 5.6) as figure:
+        axes = figure.subplots(2, 2, sharex=True, sharey=True)
+        for row, (hpv, label) in zip(axes, ((ALL_TYPES, "all types"), (lead, f"HPV{lead}")), strict=True):
+            for axis, sex in zip(row, SEXES, strict=True):
+                for name, rows in incidence[(incidence.hpv == hpv) & (incidence.sex == sex)].groupby(
+                    "strategy"
+                ):
+                    style = {"color": colours[str(name)]}
+                    axis.plot(rows.year, 100 * (1 - rows.fall), **style, marker="o" if len(rows) == 1 else "")
+                    axis.plot(rows.year, 100 * (1 - rows.direct), **style, linestyle="--", linewidth=0.9)
+                    if "fall_lower" in rows:
+                        edges = 100 * (1 - rows.fall_lower), 100 * (1 - rows.fall_upper)
+                        axis.fill_between(rows.year, *edges, **style, alpha=0.2, linewidth=0)
+                axis.set_title(f"{_PEOPLE[sex]}, {label}")
+        axes[0, 0].set_ylim(
+            0, max(105, 105 * (1 - incidence.fall[incidence.hpv.isin([ALL_TYPES, lead])].min()))
+        )
+        figure.supxlabel("Year", fontsize=9)
+        figure.supylabel("New infections, % of those without vaccination", fontsize=9)
+        entries = [(name, {"color": colours[name]}) for name in study.strategies]
+        top = plots.legend(
+            figure, [*entries, ("Direct protection alone", {"color": "black", "linestyle": "--"})]
+        )
+        figure.subplots_adjust(0.09, 0.09, 0.98, top, 0.08, 0.2)
+        bands = f" Bands hold the middle {BAND[1] - BAND[0]:.0%} of {study.file.draws} parameter draws."
+        caption = "New infections at all ages. The gap between a dashed and a solid line is herd protection."
+        return plots.picture(figure, caption + (bands if study.file.draws else ""))
+
+
+def _prevalence(study: Study) -> Picture:
+    colours, types = plots.colours(study.strategies), study.model.types
+    results = {**{name: study.long_run(name) for name in study.strategies}, NO_VACCINATION: study.long_run()}
+    columns = min(len(types), 5)
+    rows = math.ceil(len(types) / columns)
+    with plots.figure(8.5, 1.3 + 1.5 * rows) as figure:
+        for lane, hpv in enumerate(types):
+            axis = figure.add_subplot(
+                rows, columns, lane + 1, title=f"HPV{hpv}", xticks=[20, 50, 80], xlim=(10, 80)
+            )
+            for name, result in results.items():
+                for curve, style in zip(np.asarray(result.prevalence)[lane], ("-", ":"), strict=True):
+                    axis.plot(result.ages + 0.5, 100 * curve, style, color=colours[name], linewidth=1.1)
+            axis.set_ylim(bottom=0)
+            axis.locator_params(axis="y", nbins=3)
+        figure.supxlabel("Age in years", fontsize=9)
+        figure.supylabel("Infected, % of the living", fontsize=9)
+        entries = [(name, {"color": colour}) for name, colour in colours.items()]
+        top = plots.legend(figure, [*entries, ("Men", {"color": "black", "linestyle": ":"})])
+        figure.subplots_adjust(0.08, 0.55 / figure.get_figheight(), 0.98, top, 0.35, 0.5)
+        return plots.picture(
+            figure,
+            "Prevalence in the long run, in women (solid) and men (dotted). Each panel has its own scale. "
+            "Where only grey shows, no strategy changes that type.",
+        )
+
+
+def _herd(study: Study, long_run: pd.DataFrame) -> Picture | str:
+    incidence = long_run[(long_run.measure == "incidence") & (long_run.hpv != ALL_TYPES)]
+    types = list(incidence.hpv[incidence.fall > 0.001].unique())
+    if not types:
+        return "No strategy has a lasting effect on any type."
+    colours, width = plots.colours(study.strategies), 0.8 / len(study.strategies)
+    with plots.figure(8.5, 3.4) as figure:
+        for axis, sex in zip(figure.subplots(1, 2, sharey=True), SEXES, strict=True):
+            for i, name in enumerate(study.strategies):
+                rows = (
+                    incidence[(incidence.strategy == name) & (incidence.sex == sex)]
+                    .set_index("hpv")
+                    .loc[types]
+                )
+                places = np.arange(len(types)) - 0.4 + width * (i + 0.5)
+                axis.bar(places, 100 * rows.direct, width, color=colours[name])
+                axis.bar(places, 100 * rows.herd, width, 100 * rows.direct, color=colours[name], alpha=0.4)
+            axis.set(title=_PEOPLE[sex], xlabel="HPV type", ylim=(0, 100))
+            axis.set_xticks(range(len(types)), map(str, types))
+        figure.axes[0].set_ylabel("Fall in new infections, %")
+        top = plots.legend(
+            figure, [(name, {"color": colours[name], "linewidth": 6}) for name in study.strategies]
+        )
+        figure.subplots_adjust(0.08, 0.14, 0.98, top, 0.08)
+        return plots.picture(
+            figure, "The fall in the long run: direct protection (dark) and herd protection (light)."
+        )
+
+
+def _threshold_table(thresholds: pd.DataFrame) -> pd.DataFrame:
+    def uptake(share: float) -> str:
+        return "–" if math.isnan(share) else "out of reach" if math.isinf(share) else percent(share)
+
+    by_strategy = {name: rows.reset_index() for name, rows in thresholds.groupby("strategy", sort=False)}
+    before = by_strategy.pop(NO_VACCINATION)
+    columns = {"HPV type": before.hpv, "Reproduction number": before.reproduction_number.map("{:.2f}".format)}
+    columns |= {
+        f"Uptake that eliminates it: {k}": v.elimination_uptake.map(uptake) for k, v in by_strategy.items()
+    }
+    return pd.DataFrame(columns)
+
+
+def infection(study: Study) -> Part:
+    """What the strategies do to infection."""
+    long_run, by_year = tables.effects(study)
+    study.announce("Finding thresholds and lifetime risks")
+    frames = {"long_run": long_run, "by_year": by_year, "by_age": tables.by_age(study)}
+    frames |= {"thresholds": tables.thresholds(study), "lifetime_risk": tables.lifetime_risks(study)}
+    if study.file.by_year_and_age:
+        frames["by_year_and_age"] = tables.stacked(
+            {name: study.future(name).to_frame() for name in study.strategies}
+        )
+
+    study.announce("Drawing")
+    lead = study.model.types[0]
+
+    def falls(hpv: int | str, sex: str) -> pd.DataFrame:
+        rows = long_run[(long_run.measure == "incidence") & (long_run.hpv == hpv) & (long_run.sex == sex)]
+        return rows.set_index("strategy")
+
+    shown = {"all types, women": (ALL_TYPES, "female"), f"HPV{lead}, women": (lead, "female")}
+    shown[f"HPV{lead}, men"] = (lead, "male")
+    summary = {
+        f"Long-run fall in infections: {label}": {
+            str(name): _with_band(row) for name, row in falls(*key).iterrows()
+        }
+        for label, key in shown.items()
+    }
+    overall = falls(ALL_TYPES, "female").fall
+    findings = [
+        f"{name}: in the long run, women get {percent(row.fall)} fewer HPV{lead} infections, of which "
+        f"{round(100 * row.herd)} points are herd protection. Over all {len(study.model.types)} types they "
+        f"get {percent(overall[str(name)])} fewer."
+        for name, row in falls(lead, "female").iterrows()
+    ]
+    elimination = (
+        "A type dies out when vaccination brings its reproduction number below one. The uptake that does "
+        "so is that of the more vaccinated sex, with the vaccine, age and ratio of the sexes of the "
+        "strategy's last programme."
+    )
+    sections = [
+        Section("The decline over time", [_decline(study, by_year, lead)]),
+        Section("Prevalence by age and type", [_prevalence(study)]),
+        Section("Herd effect", [_herd(study, long_run)]),
+        Section("Elimination", [elimination, _threshold_table(frames["thresholds"])]),
+    ]
+    return Part(frames, sections, summary, findings)

@@ -1,0 +1,48 @@
+"""A whole run: every part's tables, and the page that shows them."""
+
+import base64
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+import pandas as pd
+
+from ..io.folder import REPORT, versions
+from ..io.scenario import Scenario
+from ..io.tables import to_csv
+from .assumptions import assumptions
+from .infection import infection
+from .study import Part, Picture, Study
+
+PARTS: list[Callable[[Study], Part]] = [infection, assumptions]
+
+
+class Report(NamedTuple):
+    """The text of each file by its name, and the headline figures with a column for each strategy."""
+
+    files: dict[str, str]
+    summary: pd.DataFrame
+
+
+def make_report(scenario: Scenario, announce: Callable[[str], None] = lambda _: None) -> Report:
+    """Run a scenario, telling `announce` of each stage."""
+    study = Study(scenario, announce)
+    parts = [part(study) for part in PARTS]
+    announce("Writing")
+    files = {f"{name}.csv": to_csv(table) for part in parts for name, table in part.tables.items()}
+    headlines = {heading: cells for part in parts for heading, cells in part.summary.items()}
+    summary = pd.DataFrame.from_dict(headlines, orient="index").fillna("–").reset_index(names="")
+
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.tests["picture"] = lambda block: isinstance(block, Picture)
+    pages.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
+    files[REPORT] = pages.get_template("page.html").render(
+        file=scenario.file, parts=parts, summary=summary, tables=list(files), versions=versions()
+    )
+    return Report(files, summary)

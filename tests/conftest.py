@@ -1,0 +1,47 @@
+"""Fixtures that share compiled programs, since compiling is most of the tests' time."""
+
+import os
+import tempfile
+
+# Set before JAX loads, and inherited by test workers and by commands under test.
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.3")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="hpvjax-tests-")
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
+
+import jax  # noqa: E402
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+import hpvjax as hj  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=15)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def model():
+    return hj.load("netherlands")
+
+
+@pytest.fixture(scope="session")
+def girls():
+    return hj.Vaccination(hj.vaccine("bivalent"), age=12, girls=0.6, boys=0.0, start=2010)
+
+
+@pytest.fixture(scope="session")
+def before(model):
+    return hj.equilibrium(model)
+
+
+@pytest.fixture(scope="session")
+def future(model, girls):
+    return hj.project(model, girls, years=100)
+
+
+@pytest.fixture
+def float64():
+    with jax.enable_x64(True):
+        yield
