@@ -193,7 +193,7 @@ class Equations:
     def project(
         self, x: np.ndarray, programme: Programme | None, years: int, *, begun: bool = False, **solver: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Yearly means [year, prevalence or incidence, type, sex, age] from the state `x`, and the last state."""
+        """Means [year, prevalence or incidence, type, sex, age] from the state `x`, and the last state."""
         step, out = 1 / self.per_year, np.zeros((years, 2, self.types, 2, 100))
         waning = None if programme is None or programme.waning is None else self._by_cohort(programme.waning)
 

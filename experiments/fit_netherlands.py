@@ -9,6 +9,7 @@ import argparse
 import dataclasses
 import functools
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import equinox as eqx
@@ -17,13 +18,18 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
+from scipy.special import logit
 
 import hpvjax as hj
 from experiments import dutch_evidence as evidence
+from hpvjax.calibration.laplace import jacobian, whitening
+from hpvjax.calibration.space import Space
 from hpvjax.kernels import safe
+from hpvjax.model import Source
 from hpvjax.population.curves import curve
 from hpvjax.presets import SETTINGS
 from hpvjax.transmission.bogaards import YOUNGEST_ACTIVE, Bogaards
+from hpvjax.transmission.results import Result
 
 START = {
     "transmission_probability": 0.75,
@@ -42,10 +48,23 @@ START = {
 }
 MEASURES = ("prevalence", "incidence", *evidence.ABNORMAL_SMEAR)
 PRIOR_WIDTH = 2.0
-FRAGILE = 68  # so near its threshold that a small step can extinguish it, and with it its gradient
+FRAGILE = 68  # so near its threshold that a small step would extinguish it, and with it its gradient
 
-CURVES = (
-    "the original model's steady states before and after vaccination (github.com/BirgitSollie/HPV-COMPARE)"
+FALL_ERROR = 0.003
+CLEARANCE_ERROR = 1 / 16  # of the published interval: tight, so that the fit ends inside it
+DRAWS = 200
+
+DRAWS_EXPRESS = (
+    "How far the fitted parameters can move while the model still reproduces the original model's output "
+    "and the published summaries. They are the Laplace approximation to the fit, taking each decade of a "
+    "curve as one value known to 4% of its peak (0.8% in the tails), each effect of vaccination as known "
+    "to 1.5 points, and clearance as known within its published intervals. They leave out the sampling "
+    "error of the studies behind the original model, the published parameters, vaccine efficacy and the "
+    "model's structure, so real uncertainty is wider."
+)
+FITTED_TO = (
+    "python -m experiments.fit_netherlands, to output of the original model (not observations) before and"
+    " after vaccination, from github.com/BirgitSollie/HPV-COMPARE"
 )
 ALSO_FITTED_TO = {
     "persistence_probability": "clearance in Bulkmans et al. 2007",
@@ -58,19 +77,25 @@ ALSO_FITTED_TO = {
 }
 
 
-def solve_cases(model: Bogaards, falls: list[evidence.Fall]) -> object:
-    """One steady state whose lanes are every type unvaccinated, then each vaccinated case."""
-    lanes = np.array([*range(len(model.types)), *(model.types.index(fall.hpv) for fall in falls)])
+def in_lanes(model: Bogaards, lanes: np.ndarray) -> Bogaards:
+    """The model with some of its types, or some of them several times, numbered from zero."""
     by_type = [name for name, parameter in model.PARAMETERS.items() if parameter.axes == ("type",)]
     values = model.values | {name: jnp.asarray(model.values[name])[lanes] for name in by_type}
-    cases = dataclasses.replace(model, types=tuple(range(len(lanes))), values=values)
+    return dataclasses.replace(model, types=tuple(range(len(lanes))), values=values)
+
+
+def solve_cases(model: Bogaards, falls: list[evidence.Fall]) -> Result:
+    """One steady state whose lanes are every type unvaccinated, then each vaccinated case."""
+    cases = in_lanes(
+        model, np.array([*range(len(model.types)), *(model.types.index(fall.hpv) for fall in falls)])
+    )
     efficacy = {len(model.types) + i: fall.efficacy for i, fall in enumerate(falls)}
     vaccine = eqx.tree_at(lambda v: v.efficacy, hj.vaccine("bivalent"), efficacy)
     return hj.equilibrium(cases, hj.Vaccination(vaccine, age=10, girls=0.5, boys=0.5), measures=MEASURES)
 
 
-def curve_misfits(model: Bogaards, result: object, curves: dict, linear: bool) -> Array:
-    """Each curve's errors. The standard error is 4% of the peak at the peak, and 0.8% in the tails."""
+def curve_misfits(model: Bogaards, result: Result, curves: dict) -> Array:
+    """Each curve's errors. A decade counts as one value, known to 4% of the peak, or 0.8% in the tails."""
     keys = list(curves)
     hpv, sex, measure = (np.array(column) for column in zip(*keys, strict=True))
     lanes = np.array([model.types.index(t) for t in hpv])
@@ -79,15 +104,10 @@ def curve_misfits(model: Bogaards, result: object, curves: dict, linear: bool) -
     )
     ours, theirs = evidence.at_exact_ages(ours), np.array(list(curves.values()))
     peak = theirs.max(1, keepdims=True)
-    # The fragile type's level and shape are scored apart, so that dying out is never a way to do well.
-    fragile = hpv == FRAGILE
-    level = ours[fragile].sum() / theirs[fragile].sum()
-    ours = jnp.where(fragile[:, None], safe.divide(ours, level), ours)
-    errors = (ours - theirs) / (0.04 * np.sqrt(peak * np.maximum(theirs, 0.04 * peak)))
-    return jnp.append(errors, (level - 1) / 0.02 if linear else 2 * jnp.arcsinh(safe.log(level) / 0.02))
+    return (ours - theirs) / (0.04 * np.sqrt(peak * np.maximum(theirs, 0.04 * peak)) * np.sqrt(10))
 
 
-def lesion_misfits(model: Bogaards, result: object) -> list[Array]:
+def lesion_misfits(model: Bogaards, result: Result) -> list[Array]:
     """Clearance, the yield of screening, and each type's share of CIN2/3."""
     women = {state: result.measures[state][: len(model.types), 0] for state in evidence.ABNORMAL_SMEAR}
     population = result.population[0]
@@ -98,7 +118,7 @@ def lesion_misfits(model: Bogaards, result: object) -> list[Array]:
     shares = lesions[:, 35:61].sum(1) / lesions[:, 35:61].sum()
     listed = np.array([model.types.index(hpv) for hpv in evidence.LESION_SHARES])
     return [
-        (evidence.cleared(model, women, population) - published) / (width / 8),
+        (evidence.cleared(model, women, population) - published) / (CLEARANCE_ERROR * width),
         jnp.log(found / evidence.LESIONS_PER_SMEAR) / 0.1,
         jnp.log(shares[listed] / np.array(list(evidence.LESION_SHARES.values()))) / 0.15,
     ]
@@ -129,8 +149,22 @@ def behaviour_misfits(model: Bogaards, population: Array) -> list[Array]:
     return misfits
 
 
-def misfits(model: Bogaards, curves: dict, falls: list[evidence.Fall], for_draws: bool = False) -> Array:
-    """Every residual. For the draws, a decade of a curve counts as one value, and falls get 1.5 points."""
+def above_threshold(stand_in: Bogaards) -> Bogaards:
+    """The model in which the fragile type has a reproduction number of one plus its stand-in's β.
+
+    The number is proportional to β, so fitting this margin in place of β keeps the type alive at every step.
+    """
+    lane = stand_in.types.index(FRAGILE)
+    margin = stand_in.values["transmission_probability"][lane]
+    alone = in_lanes(stand_in, np.array([lane]))
+    return stand_in.replace(
+        transmission_probability={FRAGILE: margin * (1 + margin) / hj.reproduction_number(alone)[0]}
+    )
+
+
+def misfits(stand_in: Bogaards, curves: dict, falls: list[evidence.Fall]) -> Array:
+    """Every residual: the curves first, then the falls, then clearance and the rest."""
+    model = above_threshold(stand_in)
     result = solve_cases(model, falls)
     women = evidence.at_exact_ages(result.incidence[:, 0]).sum(1)
     before = women[np.array([model.types.index(fall.hpv) for fall in falls])]
@@ -138,15 +172,15 @@ def misfits(model: Bogaards, curves: dict, falls: list[evidence.Fall], for_draws
         1 - safe.divide(women[len(model.types) :], before) - np.array([fall.value for fall in falls])
     )
     parts = [
-        curve_misfits(model, result, curves, for_draws) / (np.sqrt(10) if for_draws else 1),
-        fall_errors / (0.015 if for_draws else 0.003),
+        curve_misfits(model, result, curves),
+        fall_errors / FALL_ERROR,
         *lesion_misfits(model, result),
         *behaviour_misfits(model, result.population[0]),
     ]
     return jnp.where(result.converged.all(), jnp.concatenate([jnp.ravel(part) for part in parts]), 1e4)
 
 
-def fit(model: Bogaards, curves: dict, falls: list[evidence.Fall], steps: int) -> Bogaards:
+def fit(start: Bogaards, residuals: Callable[[Bogaards], Array], steps: int) -> Bogaards:
     began = time.monotonic()
 
     def show(step: int, loss: float) -> None:
@@ -154,29 +188,64 @@ def fit(model: Bogaards, curves: dict, falls: list[evidence.Fall], steps: int) -
             print(f"step {step:4}  loss {loss:10.2f}  {time.monotonic() - began:5.0f} s", flush=True)
 
     search = optax.scale_by_backtracking_linesearch(
-        max_backtracking_steps=15, decrease_factor=0.4, increase_factor=3
+        max_backtracking_steps=12, decrease_factor=0.4, increase_factor=3
     )
-    return hj.calibrate(
-        model.replace(**START),
-        jax.jit(functools.partial(misfits, curves=curves, falls=falls)),
-        free=list(START),
-        optimizer=optax.lbfgs(memory_size=20, linesearch=search),
-        steps=steps,
-        prior_width=PRIOR_WIDTH,
-        rescale_every=25,
-        progress=show,
-    ).model
+    optimizer = optax.lbfgs(memory_size=20, linesearch=search)
+    options = {"steps": steps, "prior_width": PRIOR_WIDTH, "rescale_every": 25, "progress": show}
+    return hj.calibrate(start, residuals, list(START), optimizer, **options).model
+
+
+def draw_offsets(stand_in: Bogaards, residuals: Callable[[Bogaards], Array], curves: int, falls: int) -> dict:
+    """The Laplace approximation under the looser errors that `DRAWS_EXPRESS` states."""
+    space = Space(stand_in, list(START))
+    slopes = np.array(jacobian(lambda x: residuals(space.model(x)), jnp.zeros(space.size)))
+    points = curves * len(evidence.AGES)
+    slopes[points : points + falls] *= FALL_ERROR / 0.015
+    slopes[points + falls :][: len(evidence.CLEARANCE)] *= CLEARANCE_ERROR * 2 * 1.96
+    root = whitening(np.concatenate([slopes, np.eye(space.size) / PRIOR_WIDTH]))
+    vectors = np.asarray(jax.random.normal(jax.random.key(0), (DRAWS // 2, space.size))) @ root.T
+    vectors = np.concatenate([vectors, -vectors]).astype(np.float32)
+    offsets = {name: np.asarray(x, float) for name, x in space.split(vectors).items()}
+    fragile = [
+        above_threshold(space.model(x)).values["transmission_probability"] for x in (0 * vectors[0], *vectors)
+    ]
+    offsets["transmission_probability"] = logit(np.array(fragile[1:], float)) - logit(
+        np.array(fragile[0], float)
+    )
+    return {name: x.round(3) + 0.0 for name, x in offsets.items()}
+
+
+def as_preset(old: Bogaards, fitted: Bogaards, offsets: dict) -> Bogaards:
+    """The old preset with the fitted values, their sources and their draws."""
+    values = {name: np.char.mod("%.6g", np.asarray(fitted.values[name])).astype(float) for name in START}
+    sources = {
+        name: Source("fitted", "; ".join(filter(None, [FITTED_TO, ALSO_FITTED_TO.get(name)])))
+        for name in START
+    }
+    about = dataclasses.replace(
+        old.about,
+        sources={**old.about.sources, **sources},
+        sourced_values=old.values | values,
+        offsets={**old.about.offsets, **offsets},
+        draws_express=DRAWS_EXPRESS,
+    )
+    return dataclasses.replace(old, values=old.values | values, about=about)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reference", type=Path, required=True, help="the folder that holds dutch-model/")
     parser.add_argument("--out", type=Path, default=SETTINGS["netherlands"])
-    parser.add_argument("--steps", type=int, default=250)
+    parser.add_argument("--steps", type=int, default=300)
     arguments = parser.parse_args()
     curves = evidence.read_curves(arguments.reference)
     falls = evidence.read_falls(arguments.reference, "uptake-50.csv")
-    hj.save(fit(hj.load("netherlands"), curves, falls, arguments.steps), arguments.out)
+    residuals = jax.jit(functools.partial(misfits, curves=curves, falls=falls))
+    preset = hj.load("netherlands")
+    start = preset.replace(**START).replace(transmission_probability={FRAGILE: 0.05})
+    stand_in = fit(start, residuals, arguments.steps)
+    offsets = draw_offsets(stand_in, residuals, len(curves), len(falls))
+    hj.save(as_preset(preset, above_threshold(stand_in), offsets), arguments.out)
 
 
 if __name__ == "__main__":

@@ -155,8 +155,9 @@ def calibrate(
     (log or logit), which holds still what the data do not inform. With `draws`, the fitted model carries
     that many from the Laplace approximation, for `model.draws`. `progress(step, loss)` follows the fit.
 
-    With `rescale_every`, the optimiser restarts that often, and whenever it stalls, in units of the parameters' joint standard
-    errors. Each restart costs a derivative per parameter, and speeds up L-BFGS on correlated ones.
+    With `rescale_every`, the optimiser restarts that often, and whenever it stalls, in units of the
+    parameters' joint standard errors. Each restart costs a derivative per parameter, and speeds up L-BFGS
+    on correlated ones.
 
     If the loss is still moving after `steps`, there is a warning and `converged` is False.
     """
