@@ -54,4 +54,4 @@ def map_batch(function: Callable[..., Any], batch: Any, *shared: Any, on_host: b
         list(pool.map(store, range(size)))
     finally:
         pool.shutdown(cancel_futures=True)
-    return structure.unflatten([jax.device_put(stacks.pop(0)) for _ in first])
+    return jax.tree.unflatten(structure, [jax.device_put(stacks.pop(0)) for _ in first])

@@ -4,6 +4,7 @@ Cohorts are one step apart, so ageing is an exact shift. Coefficients are consta
 Arrays end in [lane, substep, age], with the substep axis of length one where it does not matter.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,17 +12,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .stages import stage
 from .step import (
     Doses,
+    Entries,
     Flight,
+    Node,
     Response,
     Shares,
     Wiring,
     at_node,
+    entries,
     fly_classes,
     fly_compartments,
     fly_stacked,
     read,
+    summed,
     total,
 )
 
@@ -44,13 +50,14 @@ class Yearly(NamedTuple):
 
 
 def _sum_substeps(x: Array) -> Array:
-    return total(x[..., k, :] for k in range(x.shape[-2]))
+    return summed(x, -2)
 
 
 def _older(x: Array, first: float) -> Array:
     """Move every cohort one step on, with `first` in the youngest place."""
-    birthday = jnp.concatenate([jnp.full_like(x[..., -1:, :1], first), x[..., -1:, :-1]], axis=-1)
-    return jnp.concatenate([birthday, x[..., :-1, :]], axis=-2)
+    others, last = jnp.split(x, [x.shape[-2] - 1], axis=-2)
+    birthday = jnp.concatenate([jnp.full_like(last[..., :1], first), last[..., :-1]], axis=-1)
+    return jnp.concatenate([birthday, others], axis=-2)
 
 
 def _half_step_hazards(hazard: Array, substeps: int) -> tuple[Array, Array]:
@@ -58,15 +65,21 @@ def _half_step_hazards(hazard: Array, substeps: int) -> tuple[Array, Array]:
     return _older(ahead, 0), ahead
 
 
-def _observe(side: Side, shares: Shares, hazard: Array, doses: Doses) -> tuple[Shares, Yearly, Yearly]:
-    """Take every cohort through its node. Gives the shares at take-off, and what is seen before and after."""
-    substeps = doses.now.shape[-2]
-    shares, behind, ahead = at_node(
-        side.wiring, side.response, shares, _half_step_hazards(hazard, substeps), doses
-    )
-    driver, readouts = jax.tree.map(
-        lambda x: _sum_substeps(x) / substeps, read(side.wiring, side.flight, shares)
-    )
+def _through_node(side: Side, shares: Shares, hazard: Array, doses: Doses) -> Node:
+    return at_node(side.wiring, side.response, shares, _half_step_hazards(hazard, doses.now.shape[-2]), doses)
+
+
+def _changes(side: Side, node: Node) -> Node:
+    """A node without the compartments that pass through it untouched, which need not be stored again."""
+    touched = {i for link in (*side.wiring.exposures, *side.wiring.moves) for i in link[:2]}
+    return Shares(*({i: x for i, x in rows.items() if i in touched} for rows in node[0])), *node[1:]
+
+
+def _observe(wiring: Wiring, flight: Entries, node: Node, hazard: Array) -> tuple[Yearly, Yearly]:
+    """What is seen of every cohort before its node and after it."""
+    shares, behind, ahead = node
+    substeps = shares.active[0].shape[-2]
+    driver, readouts = jax.tree.map(lambda x: _sum_substeps(x) / substeps, read(wiring, flight, shares))
 
     def closing(x: Array, last: Array) -> Array:
         # What a birthday's node counts behind it belongs to the year before. The oldest cohort has no
@@ -76,7 +89,7 @@ def _observe(side: Side, shares: Shares, hazard: Array, doses: Doses) -> tuple[S
 
     nothing = jax.tree.map(jnp.zeros_like, (driver, readouts))
     before = Yearly(nothing[0], hazard / 2, nothing[1], tuple(map(closing, behind, ahead)))
-    return shares, before, Yearly(driver, hazard / 2, readouts, tuple(map(_sum_substeps, ahead)))
+    return before, Yearly(driver, hazard / 2, readouts, tuple(map(_sum_substeps, ahead)))
 
 
 def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Shares]:
@@ -102,13 +115,10 @@ def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Shares]:
     life = lax.scan(step, newborn, inputs)[1]
     life = jnp.moveaxis(life.reshape(-1, substeps, *newborn.shape), (0, 1), (-1, -2))
     shares = Shares({i: life[i, 1:] for i in range(size)}, {i: life[i, 0] for i in side.wiring.dormant})
-    _, before, after = _observe(side, shares, hazard, doses)
+    before, after = _observe(
+        side.wiring, entries(side.flight), _through_node(side, shares, hazard, doses), hazard
+    )
     return jax.tree.map(jnp.add, before, after), shares
-
-
-def _fence(always: Array, tree: Any) -> Any:
-    """Make the compiler store a value that it would otherwise compute anew for each use."""
-    return lax.cond(always, lambda x: x, lambda x: jax.tree.map(jnp.zeros_like, x), tree)
 
 
 def evolve(
@@ -128,19 +138,25 @@ def evolve(
 
     The first year lacks the half steps that reach into it from before: use it as a run-in.
     """
-    substeps = doses[0].now.shape[-2]
+    substeps, flights = doses[0].now.shape[-2], [entries(side.flight) for side in sides]
 
     def advance(index: int, shares: Shares, driver: Array, offered: Doses, always: Array) -> Any:
-        side = sides[index]
-        shares, before, after = _observe(side, shares, hazard_on(index, driver), offered)
-        flown, driver = _fence(always, (fly_compartments(side.wiring, side.flight, shares), after.driver))
-        active, dormant = fly_classes(side.flight, flown)
+        side, flight = sides[index], flights[index]
+        hazard = hazard_on(index, driver)
+        changed, behind, ahead = stage(
+            always, lambda: _changes(side, _through_node(side, shares, hazard, offered))
+        )
+        shares = Shares(*(old | new for old, new in zip(shares, changed, strict=True)))
+        before, after = _observe(side.wiring, flight, (shares, behind, ahead), hazard)
+        flown = stage(always, lambda: fly_compartments(side.wiring, flight, shares))
+        active, dormant = fly_classes(flight, flown)
         older = (
             {i: _older(x, 0) for i, x in active.items()},
             {i: _older(x, i == 0) for i, x in dormant.items()},
         )
-        return Shares(*older), before, after._replace(driver=driver)
+        return Shares(*older), before, after
 
+    @functools.partial(jax.checkpoint, prevent_cse=False)
     def step(carry: Any, inputs: Any) -> tuple[Any, None]:
         ((first, second), driver, owed), mean = carry
         offered, always = inputs
@@ -155,14 +171,16 @@ def evolve(
         mean = jax.tree.map(lambda m, x, y: m + (x + y) / substeps, mean, owed, keep(before_first, in_time))
         return (((first, second), after_first.driver, keep(after_first, late)), mean), None
 
-    @jax.checkpoint
     def year(state: Any, offered: tuple[Doses, Doses]) -> tuple[Any, Any]:
         return lax.scan(step, (state, nothing), (offered, jnp.arange(substeps) >= 0))[0]
 
     def kept_in_a_step() -> Any:
         first_doses = jax.tree.map(lambda x: x[0, 0], doses)
         return keep(
-            *(_observe(*each, driver, d)[2] for *each, d in zip(sides, shares, first_doses, strict=True))
+            *(
+                _observe(side.wiring, entries(side.flight), _through_node(side, x, driver, d), driver)[1]
+                for side, x, d in zip(sides, shares, first_doses, strict=True)
+            )
         )
 
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(kept_in_a_step))

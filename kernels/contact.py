@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .step import total
+from .step import summed
 
 
 class Contact(NamedTuple):
@@ -31,7 +31,9 @@ def _within_if_needed(needed: Array, kernels: Array, shares: Array) -> Array:
 @_within_if_needed.defjvp
 def _within_tangent(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     """Kernels that are zero still have a derivative, so the tangent never takes the short cut."""
-    return _within_if_needed(*primals), jax.jvp(_within, primals[1:], tangents[1:])[1]
+    needed, kernels, shares = primals
+    by_shares = lax.cond(needed, _within, lambda _, x: jnp.zeros_like(x), kernels, tangents[2])
+    return _within_if_needed(*primals), by_shares + _within(tangents[1], shares)
 
 
 def meetings(contact: Contact, shares: Array) -> Array:
@@ -39,7 +41,7 @@ def meetings(contact: Contact, shares: Array) -> Array:
 
     `shares` [class, lane, age] is the marked share of each class and age on that side.
     """
-    pooled = total(weight[None] * share for weight, share in zip(contact.weight, shares, strict=True))
+    pooled = summed(contact.weight[:, None] * shares)
     shared = jnp.matmul(pooled, contact.shared, precision="highest")
     within = _within_if_needed(contact.has_within, contact.within, shares)
     return contact.rate[:, None] * (shared[None] + within)

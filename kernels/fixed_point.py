@@ -18,7 +18,7 @@ _MEMORY = 6
 
 
 class _Iterate(NamedTuple):
-    count: Array
+    sweeps: Array
     point: Array
     image: Array
     residual: Array
@@ -54,17 +54,17 @@ def anderson(f: Map, start: Array, reach: float = jnp.inf) -> tuple[Array, Array
         residual = image - old.point
         error = jnp.abs(residual).max(-1) / jnp.maximum(jnp.abs(image).max(-1), 1)
         # A history that led far astray describes another part of the map.
-        trusted = ((old.count > 0) & (error < 5 * old.error))[None, :, None]
+        trusted = ((old.sweeps > 0) & (error < 5 * old.error))[None, :, None]
 
         def remember(history: Array, step: Array) -> Array:
-            return jnp.where(trusted, history.at[old.count % _MEMORY].set(step), 0)
+            return jnp.where(trusted, history.at[old.sweeps % _MEMORY].set(step), 0)
 
         image_steps = remember(old.image_steps, image - old.image)
         residual_steps = remember(old.residual_steps, residual - old.residual)
         leap = (_least_squares(residual_steps, residual)[..., None] * image_steps).sum(0)
         leap /= jnp.maximum(jnp.abs(leap).max(-1, keepdims=True) / reach, 1)
         return _Iterate(
-            old.count + 1,
+            old.sweeps + 1,
             jnp.where(active, image - leap, old.point),
             jnp.where(active, image, old.image),
             residual,
@@ -76,7 +76,7 @@ def anderson(f: Map, start: Array, reach: float = jnp.inf) -> tuple[Array, Array
     history = jnp.zeros((_MEMORY, *start.shape), start.dtype)
     unknown = jnp.full(len(start), jnp.inf, start.dtype)
     last = lax.while_loop(
-        lambda state: (state.count < MAX_ITERATIONS) & (state.error > goal).any(),
+        lambda state: (state.sweeps < MAX_ITERATIONS) & (state.error > goal).any(),
         improve,
         _Iterate(jnp.array(0), start, start, start, history, history, unknown),
     )

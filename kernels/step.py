@@ -11,7 +11,7 @@ Trailing axes ("lanes") are broadcast, so the same step serves one cohort or all
 
 import functools
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +46,24 @@ class Flight(NamedTuple):
     readouts: Array  # [readout, compartment, *lanes]: weights on the shares at take-off
 
 
+class Entries(NamedTuple):
+    """A flight's matrices taken apart before a loop, so that its gradient need not rebuild them each step."""
+
+    transition: Sequence[Sequence[Array]]
+    from_class: Sequence[Array]  # each [to active class, *lanes]
+    stays_dormant: Array
+    readouts: Sequence[Sequence[Array]]
+
+
+def entries(flight: Flight) -> Entries:
+    """A flight, ready for `read`, `fly_compartments` and `fly_classes`."""
+    transition, readouts = (
+        [jnp.unstack(row) for row in jnp.unstack(x)] for x in (flight.transition, flight.readouts)
+    )
+    classes = flight.class_transition
+    return Entries(transition, jnp.unstack(classes[1:], axis=1), classes[0, 0], readouts)
+
+
 class Response(NamedTuple):
     """How compartments respond to the hazard and to doses."""
 
@@ -68,9 +86,30 @@ class Shares(NamedTuple):
     dormant: Rows  # each [*lanes]
 
 
+Node = tuple[Shares, tuple[Array, ...], tuple[Array, ...]]  # at take-off; counts behind; counts ahead
+
+
 def total(terms: Iterable[Array]) -> Array:
     """A sum of a few arrays, written out so that it fuses with its neighbours."""
     return functools.reduce(operator.add, terms)
+
+
+def summed(x: Array, axis: int = 0) -> Array:
+    """The sum over a short axis, written out. Its gradient is a broadcast."""
+    return _summed(jnp.moveaxis(x, axis, 0))
+
+
+@jax.custom_jvp
+def _summed(x: Array) -> Array:
+    return total(jnp.unstack(x))
+
+
+_summed.defjvp(lambda x, dx: (_summed(x[0]), dx[0].sum(0)))
+
+
+def combine(columns: Sequence[Array], x: Array) -> Array:
+    """The product of a small matrix, given by its columns, with `x` along the first axis."""
+    return total(column * row[None] for column, row in zip(columns, jnp.unstack(x), strict=True))
 
 
 def _dose(wiring: Wiring, response: Response, doses: Doses, rows: Rows) -> Rows:
@@ -111,17 +150,17 @@ def _expose(
             flows.append(rows[source] * risk)
             rows[source] = rows[source] * (1 - risk)
         rows[target] = rows[target] + flows[-1]
-    return rows, tuple(total(total(flows[e] for e in count)) for count in wiring.counts)
+    return rows, tuple(summed(total(flows[e] for e in count)) for count in wiring.counts)
 
 
-def _weigh(weights: Array, among: Iterable[int], rows: Rows, like: Array) -> Array:
+def _weigh(weights: Sequence[Array], among: Iterable[int], rows: Rows, like: Array) -> Array:
     terms = [_times(weights[j], rows[j]) for j in among if j in rows]
     return total(terms) if terms else jnp.zeros_like(like)
 
 
 def at_node(
     wiring: Wiring, response: Response, shares: Shares, hazards: tuple[Array, Array], doses: Doses
-) -> tuple[Shares, tuple[Array, ...], tuple[Array, ...]]:
+) -> Node:
     """The shares at take-off, and the counts in the half steps behind and ahead of the node.
 
     `hazards` are [class, *lanes], integrated over those two half steps.
@@ -132,7 +171,7 @@ def at_node(
     return Shares(active, dormant), behind, ahead
 
 
-def read(wiring: Wiring, flight: Flight, shares: Shares) -> tuple[Array, tuple[Array, ...]]:
+def read(wiring: Wiring, flight: Entries, shares: Shares) -> tuple[Array, tuple[Array, ...]]:
     """The first readout by class at take-off, and the others in all, as means over the flight."""
     active, dormant = shares
     driver, *others = (
@@ -140,12 +179,12 @@ def read(wiring: Wiring, flight: Flight, shares: Shares) -> tuple[Array, tuple[A
         for weights, among in zip(flight.readouts, wiring.readouts, strict=True)
     )
     return driver, tuple(
-        total(by_class) + _weigh(weights, among, dormant, dormant[0])
+        summed(by_class) + _weigh(weights, among, dormant, dormant[0])
         for by_class, weights, among in zip(others, flight.readouts[1:], wiring.readouts[1:], strict=True)
     )
 
 
-def fly_compartments(wiring: Wiring, flight: Flight, shares: Shares) -> Shares:
+def fly_compartments(wiring: Wiring, flight: Entries, shares: Shares) -> Shares:
     """The flight between compartments, skipping the entries that are zero."""
     active, dormant = (
         {i: _weigh(flight.transition[i], wiring.sources[i], rows, x) for i, x in rows.items()}
@@ -154,15 +193,15 @@ def fly_compartments(wiring: Wiring, flight: Flight, shares: Shares) -> Shares:
     return Shares(active, dormant)
 
 
-def fly_classes(flight: Flight, shares: Shares) -> Shares:
+def fly_classes(flight: Entries, shares: Shares) -> Shares:
     """The flight between classes."""
-    matrix = flight.class_transition
+    from_dormant, *from_active = flight.from_class
     active = {}
     for i, x in shares.active.items():
-        active[i] = total(matrix[1:, 1 + c] * x[c : c + 1] for c in range(len(x)))
+        active[i] = combine(from_active, x)
         if i in shares.dormant:
-            active[i] += matrix[1:, 0] * shares.dormant[i][None]
-    return Shares(active, {i: matrix[0, 0] * x for i, x in shares.dormant.items()})
+            active[i] += from_dormant * shares.dormant[i][None]
+    return Shares(active, {i: flight.stays_dormant * x for i, x in shares.dormant.items()})
 
 
 def fly_stacked(flight: Flight, rows: Rows) -> Array:

@@ -51,7 +51,7 @@ class Fit:
         frames = [
             targets.to_frame().assign(
                 observed=[row.observed for row in targets.rows],
-                fitted=targets.predict(equilibrium(self.model, measures=targets.measures)),
+                fitted=np.asarray(targets.predict(equilibrium(self.model, measures=targets.measures))),
             )
             for targets in self.targets
         ]

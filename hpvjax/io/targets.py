@@ -77,7 +77,7 @@ def _check(values: dict[str, float], measure: str) -> None:
     if not is_share and values.keys() & {"sensitivity", "specificity"}:
         raise InputError("sensitivity and specificity apply only to a prevalence")
     if 0 in (values.get("tested"), values.get("person_years")):
-        raise InputError(f"{forms[0][1]} is 0, so the row says nothing")
+        raise InputError(f"{forms[0][-1]} is 0, so the row says nothing")
     if values.get("positive", 0) > values.get("tested", 0):
         raise InputError(
             f"positive is {values['positive']:g}, which is more than the {values['tested']:g} tested"

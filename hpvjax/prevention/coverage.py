@@ -71,7 +71,7 @@ def coverage(
     for i, campaign, start in campaigns:
         youngest, oldest = campaign.ages
         invited = safe.overlap(earliest, latest, start - oldest - 1, start - youngest) / width
-        done = sum(routine(start))
+        done = functools.reduce(jnp.add, routine(start))
         for (_, _, begun), share in zip(campaigns, reach, strict=False):
             done += jnp.where(begun <= start, share, 0)
         reach.append((campaign.girls, campaign.boys)[sex] * invited * safe.non_negative(1 - done))

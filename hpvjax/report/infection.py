@@ -121,7 +121,7 @@ def _threshold_table(thresholds: pd.DataFrame) -> pd.DataFrame:
     before = by_strategy.pop(NO_VACCINATION)
     columns = {"HPV type": before.hpv, "Reproduction number": before.reproduction_number.map("{:.2f}".format)}
     columns |= {
-        f"Uptake that eliminates it: {k}": v.elimination_uptake.map(uptake) for k, v in by_strategy.items()
+        f"Uptake that eliminates it: {k!s}": v.elimination_uptake.map(uptake) for k, v in by_strategy.items()
     }
     return pd.DataFrame(columns)
 
@@ -144,6 +144,7 @@ def infection(study: Study) -> Part:
         rows = long_run[(long_run.measure == "incidence") & (long_run.hpv == hpv) & (long_run.sex == sex)]
         return rows.set_index("strategy")
 
+    shown: dict[str, tuple[int | str, str]]
     shown = {"all types, women": (ALL_TYPES, "female"), f"HPV{lead}, women": (lead, "female")}
     shown[f"HPV{lead}, men"] = (lead, "male")
     summary = {

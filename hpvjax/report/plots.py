@@ -13,7 +13,7 @@ from ..io.scenario import NO_VACCINATION
 from .study import Picture
 
 # Okabe and Ito's palette, then Tol's muted one: both are made for colour-blind readers.
-_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_PALETTE: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _PALETTE += ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733")
 _STYLE: Any = {
     "axes.spines.top": False,

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..errors import InputError
@@ -40,7 +41,7 @@ class Effect(eqx.Module):
         """A table with hpv, sex, total, direct and herd, and year and draw where they apply."""
         axes: dict[str, Any] = {} if self.first_year is None else {"year": self.years}
         frame = tidy(self.total, axes | {"hpv": self.types, "sex": SEXES}).rename(columns={"value": "total"})
-        return frame.assign(direct=self.direct.ravel(), herd=self.herd.ravel())
+        return frame.assign(direct=np.ravel(self.direct), herd=np.ravel(self.herd))
 
 
 def split_effect(

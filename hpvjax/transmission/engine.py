@@ -173,7 +173,7 @@ def course(
     programmes: Sequence[Vaccination],
     before: Steady,
     first_year: Array,
-    herd_effect: Array,
+    herd_effect: Array | bool,
     years: int,
     run_in: int,
 ) -> tuple[Measured, Array]:

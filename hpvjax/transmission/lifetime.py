@@ -43,7 +43,7 @@ class LifetimeRisk(eqx.Module):
         if self.birth_year is not None and self.birth_year.ndim:
             axes = {"birth_year": np.asarray(self.birth_year)} | axes
         frame = tidy(self.averaged_force, axes).rename(columns={"value": "averaged_force"})
-        return frame.assign(ever_infected=self.ever_infected.ravel())
+        return frame.assign(ever_infected=np.ravel(self.ever_infected))
 
 
 def cohort_force(result: Result, birth_year: Any) -> Array:
@@ -53,7 +53,7 @@ def cohort_force(result: Result, birth_year: Any) -> Array:
     It is NaN at ages that fall after vaccination began but before the projection's years.
     """
     force = result.measures[FORCE]
-    if result.first_year is None or result.force_before is None:
+    if result.first_year is None or result.force_before is None or result.first_change is None:
         return force
     history = jnp.moveaxis(jnp.concatenate([result.force_before[None], force]), (0, -1), (0, 1))
     # On average, a year of age is centred on the end of the calendar year in which it begins.
@@ -152,4 +152,4 @@ def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = N
         raise InputError(
             "a cohort lived through vaccination before the projection's first year; lower from_year"
         )
-    return LifetimeRisk(*risks, years, model.types)
+    return LifetimeRisk(risks[0], risks[1], years, model.types)

@@ -11,7 +11,7 @@ from jax import Array
 
 from ..kernels import markov, safe
 from ..kernels.contact import Contact, meetings
-from ..kernels.step import Doses, total
+from ..kernels.step import Doses, combine
 from ..population.curves import person_years
 from ..prevention.coverage import coverage, doses_between
 from ..prevention.vaccination import Vaccination
@@ -30,7 +30,9 @@ class Setting(eqx.Module):
     class_shares: Array  # [sex, class, age]
     transmission: Array  # [sex infected, type]
     contacts: tuple[Contact, Contact]
-    to_prevalence: Array  # [sex, class, class at take-off, age]: shares of the living -> of a class
+    to_prevalence: list[
+        tuple[Array, ...]
+    ]  # by sex and class at take-off: shares of the living -> of each class
     substeps: int = eqx.field(static=True)
 
     def __init__(self, model: CompartmentalModel, substeps: int) -> None:
@@ -44,7 +46,8 @@ class Setting(eqx.Module):
         self.class_transition = after
         self.class_shares = jax.vmap(functools.partial(markov.occupancy, substeps=substeps))(after, mean)
         self.contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
-        self.to_prevalence = safe.divide(mean[:, 1:, 1:], self.class_shares[:, 1:, None])
+        weights = safe.divide(mean[:, 1:, 1:], self.class_shares[:, 1:, None])
+        self.to_prevalence = [jnp.unstack(x[:, :, None], axis=1) for x in weights]
 
     @property
     def step(self) -> float:
@@ -53,8 +56,7 @@ class Setting(eqx.Module):
 
     def force_of_infection(self, sex: int, infectious: Array) -> Array:
         """The force [class, type, age] on one sex, from the other's infectious shares of the living."""
-        weights = self.to_prevalence[1 - sex]
-        prevalence = total(weights[:, c, None] * share[None] for c, share in enumerate(infectious))
+        prevalence = combine(self.to_prevalence[1 - sex], infectious)
         return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], prevalence)
 
     def doses(self, programmes: Sequence[Vaccination], sex: int, origin: Any, times: Array) -> Doses:
