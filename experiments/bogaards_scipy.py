@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
-from scipy.stats import skewnorm
+from scipy.special import ndtr, owens_t
 
 AGES = np.arange(100)
 CURVES = ("mortality", "debut_rate", "hysterectomy_rate", "partner_rate_low", "partner_rate_high")
@@ -79,9 +79,8 @@ class Equations:
             np.polyval(np.polyfit([12, 75], p[f"partner_age_{x}"][sex], 1), age)
             for x in ("location", "scale")
         )
-        spread = np.diff(
-            skewnorm.cdf(np.arange(12, 101), p["partner_age_skew"][sex], xi[:, None], omega[:, None])
-        )
+        z = (np.arange(12, 101) - xi[:, None]) / omega[:, None]
+        spread = np.diff(ndtr(z) - 2 * owens_t(z, p["partner_age_skew"][sex]))  # the skew-normal's CDF
         phi = np.interp(age, p["same_age_fade"], [p["same_age_preference"], 0])[:, None]
         return phi * np.eye(88) + (1 - phi) * np.maximum(spread, 1e-300) / spread.sum(1, keepdims=True)
 
@@ -209,6 +208,8 @@ class Equations:
             solution = solve_ivp(
                 right_side, (0, step), x.ravel(), t_eval=(step / 2, step), first_step=step, **solver
             )
+            if not solution.success:
+                raise RuntimeError(solution.message)
             middle, end = (y.reshape(self.shape) for y in solution.y.T)
             seen = [(middle[I_F] + middle[CIN1] + middle[CIN23], middle[I_M]), self.infections(middle)]
             out[count // self.per_year] += step * self.by_age(np.sum(seen, 2)).swapaxes(1, 2)

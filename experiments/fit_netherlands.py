@@ -51,7 +51,6 @@ PRIOR_WIDTH = 2.0
 FRAGILE = 68  # so near its threshold that a small step would extinguish it, and with it its gradient
 
 FALL_ERROR = 0.003
-CLEARANCE_ERROR = 1 / 16  # of the published interval: tight, so that the fit ends inside it
 DRAWS = 200
 
 DRAWS_EXPRESS = (
@@ -118,7 +117,7 @@ def lesion_misfits(model: Bogaards, result: Result) -> list[Array]:
     shares = lesions[:, 35:61].sum(1) / lesions[:, 35:61].sum()
     listed = np.array([model.types.index(hpv) for hpv in evidence.LESION_SHARES])
     return [
-        (evidence.cleared(model, women, population) - published) / (CLEARANCE_ERROR * width),
+        (evidence.cleared(model, women, population) - published) / (width / (2 * 1.96)),
         jnp.log(found / evidence.LESIONS_PER_SMEAR) / 0.1,
         jnp.log(shares[listed] / np.array(list(evidence.LESION_SHARES.values()))) / 0.15,
     ]
@@ -201,7 +200,6 @@ def draw_offsets(stand_in: Bogaards, residuals: Callable[[Bogaards], Array], cur
     slopes = np.array(jacobian(lambda x: residuals(space.model(x)), jnp.zeros(space.size)))
     points = curves * len(evidence.AGES)
     slopes[points : points + falls] *= FALL_ERROR / 0.015
-    slopes[points + falls :][: len(evidence.CLEARANCE)] *= CLEARANCE_ERROR * 2 * 1.96
     root = whitening(np.concatenate([slopes, np.eye(space.size) / PRIOR_WIDTH]))
     vectors = np.asarray(jax.random.normal(jax.random.key(0), (DRAWS // 2, space.size))) @ root.T
     vectors = np.concatenate([vectors, -vectors]).astype(np.float32)
