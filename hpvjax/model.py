@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -16,6 +16,7 @@ from jax import Array
 
 from . import checks
 from .errors import InputError, unknown
+from .hpv_types import Type, Types, hpv_type, members, type_name
 from .kernels import safe
 
 SEXES = ("female", "male")
@@ -29,7 +30,8 @@ _BOUNDS = {"probability": (0, 1), "positive": (0, math.inf), "real": (-math.inf,
 class Parameter:
     """A parameter's meaning, range and axes.
 
-    An axis is "type", "sex", a fixed length, or last of all "age", for a curve given at some ages.
+    An axis is "type", "sex", a fixed length, or last of all "age", for a curve given at some ages. An input
+    that changes over time has the one axis "year".
     """
 
     meaning: str
@@ -61,10 +63,13 @@ class Parameter:
 
 
 class Knots(NamedTuple):
-    """The ages at which a curve is given: the starts of bands, or the control points of a smooth curve."""
+    """The ages at which a curve is given: the starts of bands, or the control points of a smooth curve.
+
+    For an input by year they are calendar times, with straight lines between them and level ones outside.
+    """
 
     ages: tuple[float, ...]
-    shape: Literal["bands", "smooth"]
+    shape: Literal["bands", "smooth", "linear"]
 
 
 class Source(NamedTuple):
@@ -109,10 +114,22 @@ class Model(eqx.Module):
     AGES: ClassVar[range]
 
     values: dict[str, Any]
-    types: tuple[int, ...] = eqx.field(static=True)
+    types: Types = eqx.field(static=True)
     knots: tuple[tuple[str, Knots], ...] = eqx.field(static=True, default=())
     about: About = eqx.field(static=True, default=About())
     offsets: dict[str, Array] = eqx.field(default_factory=dict)  # of a batch's members from their centre
+
+    @classmethod
+    def create(cls, types: Iterable[Type], **values: Any) -> Self:
+        """A model from a value for every parameter, each in any form that `replace` takes."""
+        types = tuple(types)
+        real = [hpv_type("types", hpv) for hpv in members(types)]
+        if not real or len(set(real)) < len(real):
+            raise InputError(f"types is {types}; it must list HPV types, each once")
+        if missing := [name for name in cls.PARAMETERS if name not in values]:
+            raise InputError(f"{cls.__name__} needs a value for {', '.join(missing)}")
+        frame = cls({}, types)
+        return cls({name: np.zeros(frame.shape_of(name)) for name in cls.PARAMETERS}, types).replace(**values)
 
     def parameters(self) -> dict[str, Array]:
         """Name -> array, under the names that `replace`, calibration and scenario files use."""
@@ -122,8 +139,8 @@ class Model(eqx.Module):
         """A new model with some parameters changed. Traceable.
 
         One number fills the whole parameter; a mapping from HPV type changes only those types; an age
-        curve may be given for every year of age. On a batch, a value without the draw axis becomes the
-        centre around which the draws spread.
+        curve may be given for every year of age, and an input by year as a mapping from any years. On a
+        batch, a value without the draw axis becomes the centre around which the draws spread.
         """
         model = self
         for name, value in values.items():
@@ -151,12 +168,18 @@ class Model(eqx.Module):
         shape = np.shape(self.values[name])
         return shape[: len(shape) - len(parameter.axes)]
 
+    @property
+    def changes_from(self) -> float | None:
+        """When the first input begins to change; None if none is given by year."""
+        return min((knots.ages[0] for _, knots in self.knots if knots.shape == "linear"), default=None)
+
     def shape_of(self, name: str) -> tuple[int, ...]:
         """The shape of a parameter in one model."""
         if name not in self.PARAMETERS:
             raise unknown("parameter", name, self.PARAMETERS)
         knots = dict(self.knots).get(name)
         sizes = {"type": len(self.types), "sex": len(SEXES), "age": len(knots.ages if knots else self.AGES)}
+        sizes["year"] = len(knots.ages) if knots else 1
         return tuple(sizes[axis] if isinstance(axis, str) else axis for axis in self.PARAMETERS[name].axes)
 
     def source_of(self, name: str) -> Source:
@@ -178,7 +201,7 @@ class Model(eqx.Module):
     def _replace_one(self, name: str, value: Any) -> Self:
         shape, parameter, batch = self.shape_of(name), self.PARAMETERS[name], self.batch_shape
         if isinstance(value, Mapping):
-            return self._replace_types(name, value)
+            return (self._replace_years if parameter.axes == ("year",) else self._replace_types)(name, value)
         value = _as_numbers(name, value)
         parameter.check(name, value)
         model = self
@@ -195,7 +218,7 @@ class Model(eqx.Module):
             value = parameter.shift(value, model.offsets[name])
         return dataclasses.replace(model, values=model.values | {name: value})
 
-    def _replace_types(self, name: str, by_type: Mapping[int, Any]) -> Self:
+    def _replace_types(self, name: str, by_type: Mapping[Any, Any]) -> Self:
         parameter = self.PARAMETERS[name]
         if parameter.axes != ("type",):
             raise InputError(f"{name} is not given by HPV type")
@@ -203,15 +226,25 @@ class Model(eqx.Module):
         for hpv, value in by_type.items():
             if hpv not in self.types:
                 raise InputError(f"{name}: the model has no HPV type {hpv!r}; it has {self.types}")
-            checks.number(f"{name} of HPV{hpv}", value, *_BOUNDS[parameter.scale])
+            checks.number(f"{name} of {type_name(hpv)}", value, *_BOUNDS[parameter.scale])
             index = self.types.index(hpv)
             if self.batch_shape and name in self.offsets:
                 value = parameter.shift(value, self.offsets[name][..., index])
             values = values.at[..., index].set(value)
         return dataclasses.replace(self, values=self.values | {name: values})
 
+    def _replace_years(self, name: str, by_year: Mapping[Any, Any]) -> Self:
+        if not by_year:
+            raise InputError(f"{name} by year is empty")
+        for year in by_year:
+            checks.year(f"a year of {name}", year)
+        model, years = self._without_knots(name), sorted(by_year)
+        knots = dict(model.knots) | {name: Knots(tuple(map(float, years)), "linear")}
+        model = dataclasses.replace(model, knots=tuple((x, knots[x]) for x in self.PARAMETERS if x in knots))
+        return model._replace_one(name, [by_year[year] for year in years])
+
     def _without_knots(self, name: str) -> Self:
-        """The model, ready to hold a curve by year of age. The draws of its old knots no longer apply."""
+        """The model, ready to hold a curve on another grid. The draws of its old knots no longer apply."""
 
         def without(mapping: Mapping[str, Any]) -> dict[str, Any]:
             return {key: value for key, value in mapping.items() if key != name}

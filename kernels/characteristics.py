@@ -65,8 +65,18 @@ def _half_step_hazards(hazard: Array, substeps: int) -> tuple[Array, Array]:
     return _older(ahead, 0), ahead
 
 
+def _half_step_susceptibility(side: Side, substeps: int) -> tuple[Array, Array] | None:
+    by_age = side.response.susceptibility
+    if by_age.shape[-1] == 1:
+        return None
+    ahead = jnp.repeat(by_age, substeps, axis=-2)
+    return _older(ahead, 0), ahead
+
+
 def _through_node(side: Side, shares: Shares, hazard: Array, doses: Doses) -> Node:
-    return at_node(side.wiring, side.response, shares, _half_step_hazards(hazard, doses.now.shape[-2]), doses)
+    substeps = doses.now.shape[-2]
+    hazards, susceptibility = _half_step_hazards(hazard, substeps), _half_step_susceptibility(side, substeps)
+    return at_node(side.wiring, side.response, shares, hazards, doses, susceptibility)
 
 
 def _changes(side: Side, node: Node) -> Node:
@@ -105,12 +115,16 @@ def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Shares]:
         return jnp.broadcast_to(x, (len(x), substeps, *x.shape[2:])).reshape(len(x) * substeps, *x.shape[2:])
 
     def step(state: Array, inputs: Any) -> tuple[Array, Array]:
-        flight, hazards, offered = inputs
-        shares, _, _ = at_node(side.wiring, response, Shares(dict(enumerate(state)), {}), hazards, offered)
+        flight, *at_this_age = inputs
+        shares, _, _ = at_node(side.wiring, response, Shares(dict(enumerate(state)), {}), *at_this_age)
         return fly_stacked(flight, shares.active), state
 
     with_dormant = jnp.concatenate([jnp.zeros_like(hazard[:1]), hazard])
-    inputs = jax.tree.map(by_node, (side.flight, _half_step_hazards(with_dormant, substeps), doses))
+    hazards, susceptibility = (
+        _half_step_hazards(with_dormant, substeps),
+        _half_step_susceptibility(side, substeps),
+    )
+    inputs = jax.tree.map(by_node, (side.flight, hazards, doses, susceptibility))
     newborn = jnp.zeros((size, *with_dormant.shape[:2]), hazard.dtype).at[0, 0].set(1)
     life = lax.scan(step, newborn, inputs)[1]
     life = jnp.moveaxis(life.reshape(-1, substeps, *newborn.shape), (0, 1), (-1, -2))

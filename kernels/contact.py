@@ -19,6 +19,14 @@ class Contact(NamedTuple):
     has_within: Array  # whether `within` is non-zero
 
 
+class GroupedContact(NamedTuple):
+    """Contacts that depend on age only through a few groups of ages."""
+
+    between_groups: Contact
+    weight: Array  # [other's class, other's age]: its share of that class in its group
+    membership: Array  # [age, group]
+
+
 def _within(kernels: Array, shares: Array) -> Array:
     return jnp.einsum("clb,cba->cla", shares, kernels, precision="highest")
 
@@ -36,11 +44,16 @@ def _within_tangent(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> 
     return _within_if_needed(*primals), by_shares + _within(tangents[1], shares)
 
 
-def meetings(contact: Contact, shares: Array) -> Array:
+def meetings(contact: Contact | GroupedContact, shares: Array) -> Array:
     """The rate [class, lane, age] of meeting marked members of the other side.
 
     `shares` [class, lane, age] is the marked share of each class and age on that side.
     """
+    if isinstance(contact, GroupedContact):
+        by_group = jnp.matmul(contact.weight[:, None] * shares, contact.membership, precision="highest")
+        return jnp.matmul(
+            meetings(contact.between_groups, by_group), contact.membership.T, precision="highest"
+        )
     pooled = summed(contact.weight[:, None] * shares)
     shared = jnp.matmul(pooled, contact.shared, precision="highest")
     within = _within_if_needed(contact.has_within, contact.within, shares)

@@ -112,7 +112,8 @@ def combine(columns: Sequence[Array], x: Array) -> Array:
     return total(column * row[None] for column, row in zip(columns, jnp.unstack(x), strict=True))
 
 
-def _dose(wiring: Wiring, response: Response, doses: Doses, rows: Rows) -> Rows:
+def dose(wiring: Wiring, response: Response, doses: Doses, rows: Rows) -> Rows:
+    """The shares after an offer of doses."""
     if not wiring.moves:
         return rows
     pool = 1 - total(r * e for r, e in zip(response.removal, doses.earlier, strict=True))
@@ -136,11 +137,11 @@ def _times(weight: Array, row: Array) -> Array:
 
 
 def _expose(
-    wiring: Wiring, response: Response, rows: Rows, hazard: Array, implicit: bool
+    wiring: Wiring, rows: Rows, hazard: Array, susceptibilities: Array, implicit: bool
 ) -> tuple[Rows, tuple[Array, ...]]:
     """Half a step of the hazard. An explicit half and an implicit one make the trapezoidal rule."""
     rows, flows = dict(rows), []
-    for (source, target), susceptibility in zip(wiring.exposures, response.susceptibility, strict=True):
+    for (source, target), susceptibility in zip(wiring.exposures, susceptibilities, strict=True):
         risk = _times(susceptibility, hazard)
         if implicit:
             rows[source] = rows[source] / (1 + risk)
@@ -159,15 +160,22 @@ def _weigh(weights: Sequence[Array], among: Iterable[int], rows: Rows, like: Arr
 
 
 def at_node(
-    wiring: Wiring, response: Response, shares: Shares, hazards: tuple[Array, Array], doses: Doses
+    wiring: Wiring,
+    response: Response,
+    shares: Shares,
+    hazards: tuple[Array, Array],
+    doses: Doses,
+    susceptibility: tuple[Array, Array] | None = None,
 ) -> Node:
     """The shares at take-off, and the counts in the half steps behind and ahead of the node.
 
-    `hazards` are [class, *lanes], integrated over those two half steps.
+    `hazards` are [class, *lanes], integrated over those two half steps. `susceptibility` gives the
+    response's in each, if they differ.
     """
-    active, behind = _expose(wiring, response, shares.active, hazards[0], implicit=True)
-    active, dormant = (_dose(wiring, response, doses, rows) for rows in (active, shares.dormant))
-    active, ahead = _expose(wiring, response, active, hazards[1], implicit=False)
+    susceptibility = susceptibility or (response.susceptibility, response.susceptibility)
+    active, behind = _expose(wiring, shares.active, hazards[0], susceptibility[0], implicit=True)
+    active, dormant = (dose(wiring, response, doses, rows) for rows in (active, shares.dormant))
+    active, ahead = _expose(wiring, active, hazards[1], susceptibility[1], implicit=False)
     return Shares(active, dormant), behind, ahead
 
 

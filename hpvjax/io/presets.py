@@ -1,6 +1,7 @@
 """Preset files: a model's parameters with their sources, and its saved draws."""
 
 import functools
+import json
 import pkgutil
 import tomllib
 from pathlib import Path
@@ -9,10 +10,11 @@ from typing import Any, Literal
 import numpy as np
 import tomli_w
 
-from .. import presets
+from .. import checks, presets
 from ..errors import InputError, unknown
+from ..hpv_types import HPV_TYPES, Pool, Types, members
 from ..model import About, Knots, Model, Source
-from ..prevention.vaccine import HPV_TYPES, Vaccine
+from ..prevention.vaccine import Vaccine
 from .files import PathLike, Strict, located, read_toml, write_text
 
 FORMAT = 1
@@ -24,6 +26,12 @@ class _Entry(Strict):
     source: str = "set by the user"
     ages: list[float] | None = None
     curve: Literal["bands", "smooth"] = "bands"
+    years: list[float] | None = None
+
+
+class _Pool(Strict):
+    members: list[int]
+    times: int = 1
 
 
 class _Draws(Strict):
@@ -35,7 +43,8 @@ class _Preset(Strict):
     format: Literal[1]
     equations: str
     title: str = ""
-    types: list[int]
+    types: list[int | str]
+    pools: dict[str, _Pool] = {}
     parameters: dict[str, _Entry]
     draws: _Draws | None = None
 
@@ -56,8 +65,6 @@ def _read(path: Path) -> Model:
         if file.equations not in presets.EQUATIONS:
             raise unknown("equations", file.equations, presets.EQUATIONS)
         equations = pkgutil.resolve_name(presets.EQUATIONS[file.equations][0])
-        if not file.types or len(set(file.types) & set(HPV_TYPES)) < len(file.types):
-            raise InputError(f"types is {file.types}; it must list known HPV types, each once")
         for name in file.parameters:
             if name not in equations.PARAMETERS:
                 raise unknown("parameter", name, equations.PARAMETERS)
@@ -67,16 +74,34 @@ def _read(path: Path) -> Model:
         knots = tuple(
             (name, _knots(equations, name, file.parameters[name]))
             for name in equations.PARAMETERS
-            if file.parameters[name].ages is not None
+            if (file.parameters[name].ages, file.parameters[name].years) != (None, None)
         )
-        frame = equations({}, tuple(file.types), knots)
+        frame = equations({}, _types(file), knots)
         values = {name: _value(frame, name, entry) for name, entry in file.parameters.items()}
         sources = {name: Source(entry.kind, entry.source) for name, entry in file.parameters.items()}
         offsets, express = (_offsets(frame, file.draws), file.draws.express) if file.draws else ({}, "")
         return equations(values, frame.types, knots, About(file.title, sources, values, offsets, express))
 
 
+def _types(file: _Preset) -> Types:
+    pools = {label: Pool(label, pool.members, pool.times) for label, pool in file.pools.items()}
+    for label in file.types:
+        if isinstance(label, str) and label not in pools:
+            raise InputError(f"types names {label!r}, and there is no table [pools.{label}] with its members")
+    types = tuple(pools[hpv] if isinstance(hpv, str) else hpv for hpv in file.types)
+    if not types or len(set(members(types)) & set(HPV_TYPES)) < len(members(types)):
+        raise InputError(f"types is {file.types}; it must list known HPV types, each once")
+    return types
+
+
 def _knots(equations: type[Model], name: str, entry: _Entry) -> Knots:
+    if entry.years is not None:
+        if equations.PARAMETERS[name].axes != ("year",) or entry.ages is not None:
+            raise InputError(f"parameters.{name} has years, but does not depend on the year alone")
+        checks.within(f"parameters.{name}.years", entry.years, checks.FIRST_YEAR, checks.LAST_YEAR)
+        if not entry.years or (np.diff(entry.years) <= 0).any():
+            raise InputError(f"parameters.{name}.years must be one or more rising years")
+        return Knots(tuple(map(float, entry.years)), "linear")
     if equations.PARAMETERS[name].axes[-1:] != ("age",):
         raise InputError(f"parameters.{name} has ages, but does not depend on age")
     if not entry.ages or (np.diff(entry.ages) <= 0).any():
@@ -129,7 +154,11 @@ def to_toml(model: Model) -> str:
     if type(model).__name__ not in names:
         raise InputError(f"{type(model).__name__} is not a built-in model, so no preset file could load it")
     header = {"format": FORMAT, "equations": names[type(model).__name__], "title": model.about.title}
-    parts = [tomli_w.dumps(header) + f"types = {list(model.types)}\n"]
+    parts = [tomli_w.dumps(header) + f"types = {json.dumps(model.types, ensure_ascii=False)}\n"]
+    for pool in model.types:
+        if isinstance(pool, Pool):
+            label = json.dumps(pool, ensure_ascii=False)
+            parts.append(f"[pools.{label}]\nmembers = {list(pool.members)}\ntimes = {pool.times}\n")
     for name, parameter in model.PARAMETERS.items():
         parameter.check(name, model.values[name])
         kind, source = model.source_of(name)
@@ -137,7 +166,8 @@ def to_toml(model: Model) -> str:
             {"kind": kind, "source": source}
         )
         if knots := dict(model.knots).get(name):
-            text += f'curve = "{knots.shape}"\nages = {_numbers(np.array(knots.ages))}\n'
+            key = "years" if knots.shape == "linear" else f'curve = "{knots.shape}"\nages'
+            text += f"{key} = {_numbers(np.array(knots.ages))}\n"
         parts.append(text + f"value = {_numbers(np.asarray(model.values[name]))}\n")
     if model.about.offsets:
         offsets = {
@@ -170,9 +200,12 @@ def built_in_vaccines() -> dict[str, Any]:
 
 
 def vaccine(name: str) -> Vaccine:
-    """A built-in vaccine: "bivalent", "quadrivalent" or "nonavalent"."""
+    """A built-in vaccine: "bivalent", "quadrivalent", "nonavalent", or another that `hpvjax presets` lists."""
     if not isinstance(name, str) or name not in built_in_vaccines():
         raise unknown("vaccine", name, built_in_vaccines())
-    return Vaccine(
-        {int(hpv): share for hpv, share in built_in_vaccines()[name]["efficacy"].items()}, name=name
+    entry = built_in_vaccines()[name]
+    infection, lesions = (
+        {int(hpv): share for hpv, share in entry.get(key, {}).items()}
+        for key in ("efficacy", "cin2plus_efficacy")
     )
+    return Vaccine(infection, leaky=entry.get("leaky", False), cin2plus_efficacy=lesions or None, name=name)

@@ -1,14 +1,16 @@
 """Partner choice, and the balance of partnerships between the sexes (Garnett and Anderson 1994)."""
 
 import math
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import erfc
 
 from ..kernels import safe
-from ..kernels.contact import Contact
+from ..kernels.contact import Contact, GroupedContact
 
 
 def skew_normal_preference(ages: Array, location: Array, scale: Array, skew: Array) -> Array:
@@ -53,3 +55,37 @@ class BalancedMixing(eqx.Module):
             )
 
         return contact(0, partnerships.T, theta), contact(1, partnerships, 1 - theta)
+
+
+class PreferredMixing(eqx.Module):
+    """Some partners are sought in one's own age and class, and the rest in proportion to their activity.
+
+    `groups` gives each age its group, numbered from zero; by default each age is one.
+    """
+
+    partner_rate: Array  # [sex, class, age]: new partners sought per year
+    random_in_age: Any  # the share of partners sought without regard to age
+    random_in_class: Any
+    women_adjust: Any = 0.5
+    groups: tuple[int, ...] | None = eqx.field(static=True, default=None)
+
+    def contacts(self, population: Array) -> tuple[Contact | GroupedContact, ...]:
+        """The contacts of women and of men, given the active population [sex, class, age]."""
+        rate = jnp.broadcast_to(self.partner_rate, population.shape)
+        if self.groups is None:
+            return self._balanced(population, rate)
+        membership = jnp.asarray(np.equal.outer(self.groups, range(max(self.groups) + 1)), population.dtype)
+        people, sought = (
+            jnp.matmul(x, membership, precision="highest") for x in (population, population * rate)
+        )
+        weight = safe.divide(population, people[..., np.array(self.groups)])
+        contacts = self._balanced(people, safe.divide(sought, people))
+        return tuple(GroupedContact(x, weight[1 - sex], membership) for sex, x in enumerate(contacts))
+
+    def _balanced(self, population: Array, rate: Array) -> tuple[Contact, Contact]:
+        offered = (population * rate).sum(1)[::-1, None]
+        own_age = jnp.eye(population.shape[-1], dtype=population.dtype)[None]
+        at_random = safe.divide(offered, offered.sum(-1, keepdims=True))
+        preference = self.random_in_age * at_random + (1 - self.random_in_age) * own_age
+        shares = (jnp.asarray(x, population.dtype) for x in (self.random_in_class, self.women_adjust))
+        return BalancedMixing(rate, preference, *shares).contacts(population)

@@ -7,5 +7,9 @@ VACCINES = FOLDER / "vaccines.toml"
 SCENARIO = FOLDER / "scenario.toml"
 
 # The name that a preset file gives to its equations -> the class that holds them, and its built-in preset.
-EQUATIONS = {"bogaards": ("hpvjax.transmission.bogaards:Bogaards", "netherlands")}
+EQUATIONS = {
+    "bogaards": ("hpvjax.transmission.bogaards:Bogaards", "netherlands"),
+    "van-effelterre": ("hpvjax.transmission.van_effelterre:VanEffelterre", "uk"),
+    "guzzetta": ("hpvjax.transmission.guzzetta:Guzzetta", "italy"),
+}
 SETTINGS = {name: FOLDER / f"{name}.toml" for _, name in EQUATIONS.values()}

@@ -79,6 +79,15 @@ def coverage(
     return jnp.stack(shares).astype(born.dtype)
 
 
+def coverage_by_kind(
+    programmes: Sequence[Vaccination], sex: int, origin: Any, born: Array, width: float, time: Array
+) -> tuple[Array, Array]:
+    """The share that routine vaccination ever reaches, and that campaigns have reached by `time`."""
+    routine = [p.without_catch_up() for p in programmes]
+    so_far, ever = (coverage(routine, sex, origin, born, width, t) for t in (time, time + LONG_RUN))
+    return ever, safe.non_negative(coverage(programmes, sex, origin, born, width, time) - so_far)
+
+
 def doses_between(before: Array, after: Array) -> tuple[Array, Array]:
     """The shares [programme, ...] vaccinated between two coverages, and before them.
 

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 
 from .. import checks
 from ..errors import InputError
+from ..hpv_types import Types
 from .vaccine import Vaccine
 
 MAX_AGE = 99
@@ -134,7 +136,7 @@ class Vaccination(eqx.Module):
 Programme = Vaccination | Sequence[Vaccination] | None
 
 
-def as_sequence(programme: Programme, types: tuple[int, ...]) -> tuple[Vaccination, ...]:
+def as_sequence(programme: Programme, types: Types) -> tuple[Vaccination, ...]:
     """No programme, one or several as a tuple, checked against a model's types."""
     if programme is None:
         return ()
@@ -148,6 +150,16 @@ def as_sequence(programme: Programme, types: tuple[int, ...]) -> tuple[Vaccinati
     for item in programmes:
         item.vaccine.check_covers(types)
     return programmes
+
+
+def unvaccinated(programmes: Sequence[Vaccination]) -> tuple[Vaccination, ...]:
+    """The programmes with no uptake: a comparator with their years, that shares their compiled programs."""
+
+    def emptied(item: Any, **more: Any) -> Any:
+        girls, boys = jax.tree.map(lambda _: 0.0, (item.girls, item.boys))
+        return dataclasses.replace(item, girls=girls, boys=boys, **more)
+
+    return tuple(emptied(p, catch_up=tuple(map(emptied, p.catch_up))) for p in programmes)
 
 
 def start_times(programmes: Sequence[Vaccination]) -> list[Any]:

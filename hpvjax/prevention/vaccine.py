@@ -1,49 +1,68 @@
 """What a vaccine protects against, how well, and for how long."""
 
-import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .. import checks
 from ..errors import InputError
+from ..hpv_types import HPV_TYPES, Types, hpv_type, mean_over_members, members
 from ..kernels import safe
-
-_HIGH_RISK = (16, 18, 31, 33, 35, 39, 45, 51, 52, 56, 58, 59, 66, 68)
-_POSSIBLY_HIGH_RISK = (26, 30, 34, 53, 67, 69, 70, 73, 82, 85, 97)
-_WARTS = (6, 11)
-HPV_TYPES = _HIGH_RISK + _POSSIBLY_HIGH_RISK + _WARTS
-
-
-def _hpv_type(name: str, hpv: Any) -> int:
-    if not isinstance(hpv, numbers.Integral) or hpv not in HPV_TYPES:
-        raise InputError(f"{name} names the unknown HPV type {hpv!r}; a type is a number such as 16 or 18")
-    return int(hpv)
 
 
 class Waning(eqx.Module):
-    """Protection is lost at `rate` per year from `from_age` on, for `types` (by default, all)."""
+    """Protection against `types` (by default, all) is lost at `rate` per year from `from_age` on.
+
+    With `until_age`, whatever is left of it ends at that age.
+    """
 
     rate: Any
     from_age: Any
+    until_age: Any
     types: tuple[int, ...] | None = eqx.field(static=True)
 
-    def __init__(self, rate: Any, from_age: Any = 0.0, types: Iterable[int] | None = None) -> None:
+    def __init__(
+        self,
+        rate: Any = 0.0,
+        from_age: Any = 0.0,
+        types: Iterable[int] | None = None,
+        *,
+        until_age: Any = None,
+    ) -> None:
         checks.number("waning rate", rate, 0)
         checks.number("waning from_age", from_age, 0, 120)
+        if until_age is not None:
+            checks.number("waning until_age", until_age, 0, 120)
         if types is not None and not isinstance(types, Iterable):
             raise InputError(f"waning types must be a list of HPV types, not {types!r}")
-        self.rate, self.from_age = rate, from_age
-        self.types = None if types is None else tuple(sorted({_hpv_type("waning", hpv) for hpv in types}))
+        self.rate, self.from_age, self.until_age = rate, from_age, until_age
+        self.types = None if types is None else tuple(sorted({hpv_type("waning", hpv) for hpv in types}))
 
-    def rates(self, types: tuple[int, ...], ages: Array) -> Array:
+    def _from(self, age: Any, types: Types, ages: Array) -> Array:
+        wanes = np.array(mean_over_members(types, lambda hpv: self.types is None or hpv in self.types))
+        return wanes.astype(ages.dtype)[:, None] * safe.overlap(ages, ages + 1, age, jnp.inf)[None]
+
+    def rates(self, types: Types, ages: Array) -> Array:
         """The rate of losing protection, [type, year of age]."""
-        wanes = jnp.array([self.types is None or hpv in self.types for hpv in types])
-        by_age = self.rate * safe.overlap(ages, ages + 1, self.from_age, jnp.inf)
-        return jnp.where(wanes[:, None], by_age[None], 0).astype(ages.dtype)
+        return (self.rate * self._from(self.from_age, types, ages)).astype(ages.dtype)
+
+    def standing(self, types: Types, ages: Array) -> Array | None:
+        """The share [type, year of age] of protection that `until_age` leaves; None without one."""
+        return (
+            None if self.until_age is None else 1 - self._from(self.until_age, types, ages).astype(ages.dtype)
+        )
+
+
+def _by_type(name: str, shares: Any) -> dict[int, Any]:
+    if not isinstance(shares, Mapping) or not shares:
+        raise InputError(f"{name} must map HPV types to shares, such as {{16: 0.98, 18: 0.98}}")
+    for hpv, share in shares.items():
+        checks.number(f"{name} against HPV{hpv_type(name, hpv)}", share, 0, 1)
+    return {int(hpv): share for hpv, share in shares.items()}
 
 
 class Vaccine(eqx.Module):
@@ -51,10 +70,14 @@ class Vaccine(eqx.Module):
 
     By default a vaccine is all-or-nothing: a share `efficacy` of those who are susceptible when
     vaccinated cannot be infected. A `leaky` one lowers every recipient's risk by that share.
+
+    A leaky vaccine may have a `cin2plus_efficacy`, as a trial measures it. What the efficacy against
+    infection does not explain of it acts on the step from CIN1 to CIN2, and speeds that step if it is lower.
     """
 
     efficacy: dict[int, Any]
     waning: Waning | None
+    cin2plus_efficacy: dict[int, Any] | None
     leaky: bool = eqx.field(static=True)
     name: str | None = eqx.field(static=True)
 
@@ -64,32 +87,56 @@ class Vaccine(eqx.Module):
         waning: Waning | None = None,
         *,
         leaky: bool = False,
+        cin2plus_efficacy: Mapping[int, Any] | None = None,
         name: str | None = None,
     ) -> None:
-        if not isinstance(efficacy, Mapping) or not efficacy:
-            raise InputError("efficacy must map HPV types to shares, such as {16: 0.98, 18: 0.98}")
-        self.efficacy = {_hpv_type("efficacy", hpv): share for hpv, share in efficacy.items()}
-        for hpv, share in self.efficacy.items():
-            checks.number(f"efficacy against HPV{hpv}", share, 0, 1)
+        self.efficacy = _by_type("efficacy", efficacy)
         if waning is not None and not isinstance(waning, Waning):
             raise InputError(f"waning must be a Waning, such as Waning(rate=0.05), not {waning!r}")
         if waning and waning.types is not None and not set(waning.types) & set(self.efficacy):
             raise InputError(f"waning names types {waning.types}, and the vaccine covers none of them")
+        if cin2plus_efficacy is not None and not leaky:
+            raise InputError(
+                "cin2plus_efficacy needs a leaky vaccine, whose recipients can still be infected"
+            )
+        self.cin2plus_efficacy = (
+            None if cin2plus_efficacy is None else _by_type("cin2plus_efficacy", cin2plus_efficacy)
+        )
         self.waning, self.leaky, self.name = waning, bool(leaky), name
 
-    def check_covers(self, types: tuple[int, ...]) -> None:
+    def check_covers(self, types: Types) -> None:
         """Refuse a vaccine that can do nothing in a model with these types."""
-        if not set(self.efficacy) & set(types):
-            raise InputError(f"the vaccine covers only types {tuple(self.efficacy)}; the model has {types}")
+        if not set(self.efficacy) & set(members(types)):
+            raise InputError(
+                f"the vaccine covers only types {tuple(self.efficacy)}; the model has {members(types)}"
+            )
 
-    def against(self, types: tuple[int, ...]) -> "Vaccine":
+    def check_plain(self, analysis: str) -> None:
+        """Refuse the options that only the transmission models honour."""
+        if self.cin2plus_efficacy is not None:
+            raise InputError(f"{analysis} cannot honour a vaccine's cin2plus_efficacy")
+        if self.waning and self.waning.until_age is not None:
+            raise InputError(f"{analysis} cannot honour waning with until_age; give it a rate")
+
+    def against(self, types: Types) -> "Vaccine":
         """The vaccine without its name and with exactly these types, so that `jit` sees all alike."""
-        efficacy = {hpv: self.efficacy.get(hpv, 0.0) for hpv in types}
-        alike = Vaccine({HPV_TYPES[0]: 0.0}, leaky=self.leaky)
+        efficacy = {hpv: self.efficacy.get(hpv, 0.0) for hpv in members(types)}
+        lesions = self.cin2plus_efficacy and {
+            hpv: self.cin2plus_efficacy.get(hpv, x) for hpv, x in efficacy.items()
+        }
         return eqx.tree_at(
-            lambda v: (v.efficacy, v.waning), alike, (efficacy, self.waning), is_leaf=lambda x: x is None
+            lambda v: (v.efficacy, v.waning, v.cin2plus_efficacy),
+            Vaccine({HPV_TYPES[0]: 0.0}, leaky=self.leaky),
+            (efficacy, self.waning, lesions),
+            is_leaf=lambda x: x is None,
         )
 
-    def efficacies(self, types: tuple[int, ...]) -> Array:
+    def efficacies(self, types: Types) -> Array:
         """The efficacy against each of a model's types."""
-        return jnp.array([self.efficacy.get(hpv, 0.0) for hpv in types], float)
+        return jnp.array(mean_over_members(types, lambda hpv: self.efficacy.get(hpv, 0.0)), float)
+
+    def residual_efficacies(self, types: Types) -> Array:
+        """The efficacy against CIN2+ in those infected all the same; zero where none can be."""
+        lesions = self.efficacy | (self.cin2plus_efficacy or {})
+        overall = jnp.array(mean_over_members(types, lambda hpv: lesions.get(hpv, 0.0)), float)
+        return safe.divide(overall - self.efficacies(types), 1 - self.efficacies(types))

@@ -9,7 +9,7 @@ from ..kernels import safe
 from ..model import Parameter
 from ..population.curves import between, curve
 from ..population.mixing import BalancedMixing, skew_normal_preference
-from .system import CompartmentalModel, Flow, NaturalHistory, System
+from .system import Characteristics, CompartmentalModel, Flow, NaturalHistory, System
 
 YOUNGEST_ACTIVE = 12
 _PREFERENCE_AGES = (12, 75)  # location and scale are given at these ages, and are linear in age
@@ -63,10 +63,9 @@ class Bogaards(CompartmentalModel):
         p = self.parameters()
         ages = jnp.asarray(self.AGES, p["mortality"].dtype)
         return System(
-            histories=self.histories(),
             transmission=jnp.stack([p["transmission_probability"]] * 2),
             mortality=curve(self, "mortality"),
-            class_rates=self._class_rates(ages),
+            ageing=Characteristics(self.class_rates()),
             mixing=BalancedMixing(
                 self.partner_rates(), self._age_preference(ages), p["class_mixing"], p["partnership_balance"]
             ),
@@ -110,7 +109,9 @@ class Bogaards(CompartmentalModel):
             infectious=("acute",),
         )
 
-    def _class_rates(self, ages: Array) -> Array:
+    def class_rates(self) -> Array:
+        """Yearly rates of debut and of changing class, [sex, to, from, age]."""
+        ages = jnp.asarray(self.AGES)
         debut = jnp.where(ages[None] >= YOUNGEST_ACTIVE, curve(self, "debut_rate"), 0)
         weights = self.parameters()["debut_classes"]
         low, high, very_high = safe.divide(weights, weights.sum())

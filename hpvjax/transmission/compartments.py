@@ -12,13 +12,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..kernels import markov
-from ..kernels.characteristics import Side
-from ..kernels.step import Flight, Response, Wiring
+from ..hpv_types import Types
+from ..kernels.step import Response, Wiring
+from ..kernels.year_classes import Sparse
 from ..prevention.vaccination import Vaccination
 from .system import NaturalHistory
 
 UNVACCINATED, UNPROTECTED = -2, -1  # groups 0, 1, ... are protected by the programme of that index
+CIN2PLUS = "cin2plus_incidence"  # the event on which a vaccine's residual efficacy acts
 STATUSES = ("unvaccinated", "vaccinated")
 
 
@@ -47,6 +48,7 @@ class Link(NamedTuple):
     target: Compartment
     value: Any
     offer: int = 0
+    schedule: int = -1
 
 
 @dataclass
@@ -57,6 +59,9 @@ class Graph:
     exposures: list[Link] = field(default_factory=list)
     moves: list[Link] = field(default_factory=list)
     removal: list[Array] = field(default_factory=list)
+    standing: dict[int, Array] = field(
+        default_factory=dict
+    )  # by group: the share of protection left at an age
 
 
 @jax.tree_util.register_static
@@ -70,9 +75,12 @@ class Labels:
 
 
 class Chain(NamedTuple):
-    """One sex, ready for the solver."""
+    """One sex's equations, whatever the rule for ageing. Values end in [type, age] or [type, 1]."""
 
-    side: Side
+    wiring: Wiring
+    flows: Sparse  # the generator, with an entry for every compartment's outflow
+    readouts: Sparse
+    response: Response
     labels: Labels
 
 
@@ -92,19 +100,25 @@ def _needs_own_group(programmes: Sequence[Vaccination], requests: Sequence[Reque
 def _expand(
     history: NaturalHistory,
     programmes: Sequence[Vaccination],
-    types: tuple[int, ...],
+    schedules: Sequence[str],
+    types: Types,
     ages: Array,
     apart: bool,
 ) -> Graph:
-    graph, ones = Graph(), jnp.ones(len(types), ages.dtype)
-    susceptibility = {UNVACCINATED: ones, UNPROTECTED: ones}
+    graph, ones = Graph(), jnp.ones((len(types), 1), ages.dtype)
+    susceptibility, progression = {UNVACCINATED: ones, UNPROTECTED: ones}, {}
     susceptible = {source for source, _ in history.infections}
     for group, programme in enumerate(programmes):
         vaccine = programme.vaccine
-        efficacy = vaccine.efficacies(types).astype(ages.dtype)
+        efficacy = vaccine.efficacies(types).astype(ages.dtype)[:, None]
         graph.removal.append(ones if apart else efficacy)
-        if vaccine.leaky:
-            susceptibility[group] = 1 - efficacy
+        standing = vaccine.waning.standing(types, ages) if vaccine.waning else None
+        graph.standing[group] = ones if standing is None else standing
+        if vaccine.leaky or standing is not None:
+            susceptibility[group] = 1 - graph.standing[group] * (efficacy if vaccine.leaky else 1)
+        if vaccine.cin2plus_efficacy:
+            residual = vaccine.residual_efficacies(types).astype(ages.dtype)[:, None]
+            progression[group] = 1 - graph.standing[group] * residual
         waning = vaccine.waning and vaccine.waning.rates(types, ages)
         for state in history.states:
             source, failed, protected = (Compartment(g, state) for g in (UNVACCINATED, UNPROTECTED, group))
@@ -118,7 +132,11 @@ def _expand(
             if waning is not None:
                 graph.flows.append(Link(protected, failed, waning))
     for group in (UNVACCINATED, UNPROTECTED, *range(len(programmes))):
-        graph.flows += [Link(Compartment(group, a), Compartment(group, b), x) for a, b, x in history.flows]
+        for a, b, rate, scaled_by in history.flows:
+            if group in progression and (a, b) in history.events.get(CIN2PLUS, ()):
+                rate = jnp.broadcast_to(rate, (len(types), len(ages))) * progression[group]
+            schedule = schedules.index(scaled_by) if scaled_by else -1
+            graph.flows.append(Link(Compartment(group, a), Compartment(group, b), rate, schedule=schedule))
     for group, x in susceptibility.items():
         graph.exposures += [
             Link(Compartment(group, a), Compartment(group, b), x) for a, b in history.infections
@@ -134,34 +152,28 @@ def _reach(start: Iterable[Compartment], links: Sequence[Link], backward: bool =
     return found
 
 
-def _weights(
-    request: Request, history: NaturalHistory, graph: Graph, among: set[Compartment]
-) -> dict[Compartment, Any]:
-    """A measure as a weighted sum of the shares in compartments."""
-    among = set(filter(request.includes, among))
+def _weights(request: Request, history: NaturalHistory, graph: Graph, among: set[Compartment]) -> list[Link]:
+    """A measure as a weighted sum of the shares in the links' sources."""
+    counted = sorted(filter(request.includes, among))
     if request.measure == "protected":
-        return {c: 1.0 for c in among if c.group >= 0}
+        return [Link(c, c, graph.standing[c.group]) for c in counted if c.group >= 0]
     if request.measure not in history.events:
         states = history.infectious if request.measure == "prevalence" else (request.measure,)
-        return {c: 1.0 for c in among if c.state in states}
-    weights: dict[Compartment, Any] = {}
-    for source, target, rate, _ in graph.flows:
-        if source in among and (source.state, target.state) in history.events[request.measure]:
-            weights[source] = weights.get(source, 0) + rate
-    return weights
+        return [Link(c, c, 1.0) for c in counted if c.state in states]
+    edges = history.events[request.measure]
+    return [x for x in graph.flows if x.source in counted and (x.source.state, x.target.state) in edges]
 
 
 def build_chain(
     history: NaturalHistory,
     programmes: Sequence[Vaccination],
     requests: Sequence[Request],
-    class_transition: Array,
-    types: tuple[int, ...],
+    schedules: Sequence[str],
+    types: Types,
     ages: Array,
-    step: float,
 ) -> Chain:
     """The chain that yields the requests for one sex. Prevalence among everyone always comes with it."""
-    graph = _expand(history, programmes, types, ages, _needs_own_group(programmes, requests))
+    graph = _expand(history, programmes, schedules, types, ages, _needs_own_group(programmes, requests))
     birth = Compartment(UNVACCINATED, history.states[0])
     links = graph.flows + graph.exposures + graph.moves
     reachable = _reach([birth], links)
@@ -170,7 +182,7 @@ def build_chain(
     given = (Request("prevalence"), Request("force_of_infection"), *counts)
     readouts = [r for r in requests if r not in given]
     weights = [_weights(r, history, graph, reachable) for r in (Request("prevalence"), *readouts)]
-    needed = reachable & _reach({c for w in weights for c in w}, links, backward=True)
+    needed = reachable & _reach({x.source for w in weights for x in w}, links, backward=True)
     carried = sorted(needed, key=lambda c: (c.group, history.states.index(c.state)))
     index = {c: i for i, c in enumerate(carried)}
 
@@ -184,47 +196,34 @@ def build_chain(
         dormant=indices(_reach([birth], graph.flows + graph.moves)),
         exposures=tuple((index[link.source], index[link.target]) for link in exposures),
         moves=tuple((index[link.source], index.get(link.target, -1), link.offer) for link in moves),
-        readouts=tuple(indices(_reach(w, graph.flows, backward=True)) for w in weights),
+        readouts=tuple(indices(_reach((x.source for x in w), graph.flows, backward=True)) for w in weights),
         counts=tuple(tuple(i for i, e in enumerate(exposures) if r.includes(e.source)) for r in counts),
     )
 
-    def by_type(values: Sequence[Array]) -> Array:
-        return jnp.array(values, ages.dtype).reshape(len(values), len(types), 1, 1)
+    def sparse(entries: Iterable[tuple[int, Link]]) -> Sparse:
+        matrix: Sparse = {}
+        for row, link in entries:
+            key = (row, index[link.source], link.schedule)
+            value = jnp.broadcast_to(jnp.asarray(link.value, ages.dtype), (len(types), len(ages)))
+            matrix[key] = matrix[key] + value if key in matrix else value
+        return matrix
 
-    transition, readout = _flight(
-        graph.flows, weights, index, jnp.zeros((len(types), len(ages)), ages.dtype), step
-    )
-    side = Side(
+    def stacked(values: Sequence[Array]) -> Array:
+        return (
+            jnp.stack(jnp.broadcast_arrays(*values)) if values else jnp.zeros((0, len(types), 1), ages.dtype)
+        )
+
+    flows = [link for link in graph.flows if link.source in index]
+    outflows = [Link(c, c, 0.0) for c in carried] + [link._replace(value=-link.value) for link in flows]
+    generator = [(index[x.source], x) for x in outflows] + [
+        (index[x.target], x) for x in flows if x.target in index
+    ]
+    return Chain(
         wiring,
-        Flight(transition[..., None, :], class_transition[:, :, None, None], readout[..., None, :]),
+        sparse(generator),
+        sparse((row, link) for row, links in enumerate(weights) for link in links),
         Response(
-            by_type([e.value for e in exposures]), by_type([m.value for m in moves]), by_type(graph.removal)
+            stacked([e.value for e in exposures]), stacked([m.value for m in moves]), stacked(graph.removal)
         ),
+        Labels(tuple(requests), tuple(readouts), tuple(counts)),
     )
-    return Chain(side, Labels(tuple(requests), tuple(readouts), tuple(counts)))
-
-
-def _flight(
-    flows: Sequence[Link],
-    weights: Sequence[dict[Compartment, Any]],
-    index: dict[Compartment, int],
-    zero: Array,
-    step: float,
-) -> tuple[Array, Array]:
-    """The transition matrix over a step, and each readout's weights on the shares at its start."""
-    rates = [[zero for _ in index] for _ in index]
-    outflow = [zero for _ in index]
-    for source, target, rate, _ in flows:
-        if source in index:
-            rate = jnp.broadcast_to(rate, zero.shape)
-            outflow[index[source]] += rate
-            if target in index:
-                rates[index[target]][index[source]] += rate
-    transition, mean = markov.transition(jnp.array(rates), jnp.array(outflow), step)
-    readouts = []
-    for weight in weights:
-        readout = jnp.zeros_like(mean[0])
-        for compartment in sorted(weight):
-            readout += jnp.broadcast_to(weight[compartment], zero.shape)[None] * mean[index[compartment]]
-        readouts.append(readout)
-    return transition, jnp.array(readouts)

@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from ..errors import InputError
+from ..hpv_types import Types
 from ..kernels import safe
 from ..model import SEXES
-from ..prevention.vaccination import Programme
+from ..prevention.vaccination import Programme, unvaccinated
 from .results import Result, calendar, tidy
 from .solve import equilibrium, project
 from .system import CompartmentalModel
@@ -22,14 +23,14 @@ if TYPE_CHECKING:
 class Effect(eqx.Module):
     """Relative falls in a measure, [type, sex], with a leading year axis if asked for by year.
 
-    `direct` is the fall if the force of infection stayed as it was; `herd` is the rest of `total`.
+    `direct` is the fall if the force of infection were as without vaccination; `herd` is the rest of `total`.
     """
 
     total: Array
     direct: Array
     herd: Array
     converged: Array
-    types: tuple[int, ...] = eqx.field(static=True)
+    types: Types = eqx.field(static=True)
     first_year: Array | None = None
 
     @property
@@ -83,4 +84,7 @@ def vaccine_effect(
             project(model, programme, years, from_year=from_year, herd_effect=herd, **options)
             for herd in (True, False)
         )
-    return split_effect(equilibrium(model, **options), full, direct, measure, ages)
+    if years is None or model.changes_from is None:
+        return split_effect(equilibrium(model, **options), full, direct, measure, ages)
+    without = project(model, unvaccinated(full.programmes), years, from_year=from_year, **options)
+    return split_effect(without, full, direct, measure, ages)

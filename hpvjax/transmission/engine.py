@@ -4,24 +4,26 @@ Each stage is compiled on its own, so that steady states, thresholds and project
 their programs.
 """
 
-import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from ..errors import unknown
+from ..errors import InputError, unknown
 from ..kernels import threshold
-from ..kernels.characteristics import Side, Yearly, evolve, march
-from ..kernels.step import Doses, Shares, total
+from ..kernels.characteristics import Yearly
+from ..kernels.step import Doses, total
 from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import Vaccination
-from .compartments import STATUSES, Chain, Request, build_chain
-from .setting import MEN, WOMEN, Setting, build_setting
-from .system import CompartmentalModel
+from .by_cohort import ByCohort
+from .by_year_class import ByYearClass
+from .compartments import CIN2PLUS, STATUSES, Labels, Request, build_chain
+from .setting import MEN, WOMEN, Setting, Steady
+from .system import Characteristics, CompartmentalModel
 
 FORCE = "force_of_infection"
 Measured = dict[Request, Array]
@@ -39,15 +41,34 @@ class Problem(NamedTuple):
     """Both sexes of a setting under a set of programmes."""
 
     setting: Setting
-    chains: tuple[Chain, ...]
+    sides: tuple[Any, ...]
+    labels: tuple[Labels, ...]
     long_run: tuple[Doses, ...]
 
 
-class Steady(NamedTuple):
-    """Both sexes in a steady state."""
+def _schedules(model: CompartmentalModel) -> list[str]:
+    """The parameters by year that scale flows."""
+    named = sorted({flow.scaled_by for h in model.histories() for flow in h.flows if flow.scaled_by})
+    by_year = [name for name, parameter in model.PARAMETERS.items() if parameter.axes == ("year",)]
+    for name in named:
+        if name not in by_year:
+            raise unknown("parameter by year", name, by_year)
+    return named
 
-    yearly: tuple[Yearly, ...]
-    shares: tuple[Shares, ...]
+
+@functools.partial(jax.jit, static_argnums=1)
+def build_setting(model: CompartmentalModel, substeps: int) -> Setting:
+    """A model's population, under its rule for ageing."""
+    system, names, knots = model.system(), _schedules(model), dict(model.knots)
+    ages = jnp.asarray(model.AGES, system.mortality.dtype)
+    if isinstance(system.ageing, Characteristics):
+        if names:
+            raise InputError(f"{names[0]} changes by year, which ageing along Characteristics cannot honour")
+        return ByCohort(system, system.ageing, ages, substeps)
+    schedules = [
+        (jnp.array(knots[x].ages if x in knots else [0], ages.dtype), model.values[x]) for x in names
+    ]
+    return ByYearClass(system, system.ageing, ages, substeps, schedules)
 
 
 def _requests(model: CompartmentalModel, options: Options) -> tuple[Request, ...]:
@@ -64,20 +85,35 @@ def _requests(model: CompartmentalModel, options: Options) -> tuple[Request, ...
 
 @functools.partial(jax.jit, static_argnames="options")
 def _chains(
-    model: CompartmentalModel, setting: Setting, programmes: Sequence[Vaccination], options: Options
-) -> tuple[tuple[Chain, ...], tuple[Doses, ...]]:
-    requests, now = _requests(model, options), jnp.zeros((), setting.ages.dtype)
-    chains = tuple(
-        build_chain(history, programmes, requests, classes, model.types, setting.ages, setting.step)
-        for history, classes in zip(model.histories(), setting.class_transition, strict=True)
+    model: CompartmentalModel,
+    setting: Setting,
+    programmes: Sequence[Vaccination],
+    year: Any,
+    options: Options,
+) -> tuple[tuple[Any, ...], tuple[Labels, ...], tuple[Doses, ...]]:
+    requests, histories = _requests(model, options), model.histories()
+    if any(p.vaccine.cin2plus_efficacy for p in programmes) and CIN2PLUS not in histories[WOMEN].events:
+        raise InputError(f"the model has no {CIN2PLUS}, so it cannot honour a vaccine's cin2plus_efficacy")
+    chains = [
+        build_chain(h, programmes, requests, _schedules(model), model.types, setting.ages) for h in histories
+    ]
+    return (
+        tuple(
+            setting.side(sex, chain, jnp.asarray(year, setting.ages.dtype))
+            for sex, chain in enumerate(chains)
+        ),
+        tuple(chain.labels for chain in chains),
+        tuple(setting.long_run(programmes, sex) for sex in (WOMEN, MEN)),
     )
-    return chains, tuple(setting.doses(programmes, sex, LONG_RUN, now) for sex in (WOMEN, MEN))
 
 
-def pose(model: CompartmentalModel, programmes: Sequence[Vaccination], options: Options) -> Problem:
-    """The arrays that the solvers work on."""
+def pose(
+    model: CompartmentalModel, programmes: Sequence[Vaccination], options: Options, year: Any = LONG_RUN
+) -> Problem:
+    """The arrays that the solvers work on, with the steady state's inputs as they are in `year`."""
     setting = build_setting(model, options.substeps)
-    return Problem(setting, *_chains(model, setting, programmes, options))
+    year = year if isinstance(year, Array) else np.asarray(year, setting.ages.dtype)
+    return Problem(setting, *_chains(model, setting, programmes, year, options))
 
 
 def _scaled(doses: Doses, uptake: Array) -> Doses:
@@ -86,7 +122,7 @@ def _scaled(doses: Doses, uptake: Array) -> Doses:
 
 @jax.jit
 def _search(
-    setting: Setting, sides: tuple[Side, ...], long_run: tuple[Doses, ...], goal: Array, uptake: Array
+    setting: Setting, sides: tuple[Any, ...], long_run: tuple[Doses, ...], goal: Array, uptake: Array
 ) -> tuple[Array, Array, Array]:
     types, (classes, ages) = setting.transmission.shape[1], setting.class_shares[MEN, 1:].shape
 
@@ -94,7 +130,7 @@ def _search(
         infectious = jnp.moveaxis(infectious.reshape(types, classes, ages), 0, 1)
         for sex in (WOMEN, MEN):
             force = setting.force_of_infection(sex, infectious)
-            infectious = march(sides[sex], force, _scaled(long_run[sex], uptake * control))[0].driver
+            infectious = setting.march(sides[sex], force, _scaled(long_run[sex], uptake * control))[0].driver
         return jnp.moveaxis(infectious, 1, 0).reshape(types, -1)
 
     guess = jnp.tile(setting.class_shares[MEN, 1:].reshape(1, -1), (types, 1))
@@ -107,13 +143,7 @@ def search(problem: Problem, goal: int, uptake: float = 1.0) -> tuple[Array, Arr
 
     The shape is [class, type, age]. `uptake` scales the programmes'.
     """
-    sides = tuple(
-        side._replace(
-            wiring=dataclasses.replace(side.wiring, readouts=side.wiring.readouts[:1], counts=()),
-            flight=side.flight._replace(readouts=side.flight.readouts[:1]),
-        )
-        for side, _ in problem.chains
-    )
+    sides = tuple(map(problem.setting.driver_only, problem.sides))
     return _search(problem.setting, sides, problem.long_run, goal, uptake)
 
 
@@ -125,7 +155,9 @@ def _sweep(
     for sex in (WOMEN, MEN):
         force = jnp.where(herd_effect, problem.setting.force_of_infection(sex, infectious), frozen[sex])
         sexes.append(
-            march(problem.chains[sex].side, force, _scaled(problem.long_run[sex], jnp.asarray(uptake)))
+            problem.setting.march(
+                problem.sides[sex], force, _scaled(problem.long_run[sex], jnp.asarray(uptake))
+            )
         )
         infectious = sexes[-1][0].driver
     return Steady(*zip(*sexes, strict=True))
@@ -141,66 +173,15 @@ def steady_state(problem: Problem, uptake: float = 1.0, herd_effect: bool = True
     return steady, converged
 
 
-def measure(chains: Sequence[Chain], *sexes: Yearly) -> Measured:
+def measure(labels: Sequence[Labels], *sexes: Yearly) -> Measured:
     """The requested measures, [type, sex, age]; the force of infection is [type, sex, class, age]."""
 
-    def of(request: Request, chain: Chain, yearly: Yearly) -> Array:
-        if request in chain.labels.readouts:
-            return yearly.readouts[chain.labels.readouts.index(request)]
-        if request in chain.labels.counts:
-            return yearly.counts[chain.labels.counts.index(request)]
+    def of(request: Request, labelled: Labels, yearly: Yearly) -> Array:
+        if request in labelled.readouts:
+            return yearly.readouts[labelled.readouts.index(request)]
+        if request in labelled.counts:
+            return yearly.counts[labelled.counts.index(request)]
         return jnp.moveaxis(yearly.hazard, 0, 1) if request.measure == FORCE else total(yearly.driver)
 
-    pairs = list(zip(chains, sexes, strict=True))
-    return {
-        request: jnp.stack([of(request, *pair) for pair in pairs], 1) for request in chains[0].labels.requests
-    }
-
-
-def vaccinated(doses: Doses) -> Array:
-    """The vaccinated share [..., age] during the flights that follow these doses."""
-    return (doses.now + doses.earlier).sum((-4, -3)).mean(-2)
-
-
-def _yearly_mean(by_flight: Array, late: float) -> Array:
-    """Means of [year, step, ...] by year, where a share `late` of a year's last flight is in the next."""
-    spill = late * by_flight[:, -1]
-    return (by_flight.sum(1) - spill + jnp.concatenate([spill[:1], spill[:-1]])) / by_flight.shape[1]
-
-
-def course(
-    problem: Problem,
-    programmes: Sequence[Vaccination],
-    before: Steady,
-    first_year: Array,
-    herd_effect: Array | bool,
-    years: int,
-    run_in: int,
-) -> tuple[Measured, Array]:
-    """The measures and the vaccinated share by year, from `before` at `run_in` years before `first_year`.
-
-    The run-in is at least a year. Without `herd_effect` the force of infection stays as it was.
-    """
-    setting = problem.setting
-
-    def force(sex: int, infectious: Array) -> Array:
-        return jnp.where(herd_effect, setting.force_of_infection(sex, infectious), before.yearly[sex].hazard)
-
-    steps = jnp.arange(-run_in * setting.substeps, years * setting.substeps, dtype=setting.ages.dtype)
-    lags = (1.0, 0.5)  # of women's and men's nodes after the start of a step
-    women, men = (
-        setting.doses(programmes, sex, first_year, (steps.reshape(-1, setting.substeps) + lag) * setting.step)
-        for sex, lag in enumerate(lags)
-    )
-    measured = evolve(
-        (problem.chains[WOMEN].side, problem.chains[MEN].side),
-        force,
-        (before.shares[WOMEN], before.shares[MEN]),
-        before.yearly[WOMEN].driver,
-        (women, men),
-        functools.partial(measure, problem.chains),
-    )
-    share = jnp.stack(
-        [_yearly_mean(vaccinated(d), lag) for d, lag in zip((women, men), lags, strict=True)], 1
-    )
-    return jax.tree.map(lambda x: x[run_in:], (measured, share))
+    pairs = list(zip(labels, sexes, strict=True))
+    return {request: jnp.stack([of(request, *pair) for pair in pairs], 1) for request in labels[0].requests}

@@ -11,12 +11,13 @@ from jax import Array
 
 from .. import checks
 from ..errors import InputError
+from ..hpv_types import Types
 from ..kernels import markov, safe
-from ..kernels.characteristics import march
+from .by_cohort import ByCohort
 from .compartments import Request, build_chain
-from .engine import FORCE
+from .engine import FORCE, build_setting
 from .results import Result, tidy
-from .setting import WOMEN, Setting, build_setting
+from .setting import WOMEN
 from .solve import run, substeps_of
 from .system import CompartmentalModel, NaturalHistory
 
@@ -35,7 +36,7 @@ class LifetimeRisk(eqx.Module):
     averaged_force: Array
     ever_infected: Array
     birth_year: Array | None
-    types: tuple[int, ...] = eqx.field(static=True)
+    types: Types = eqx.field(static=True)
 
     def to_frame(self) -> "pd.DataFrame":
         """A table with hpv and both risks, and birth_year and draw where they apply."""
@@ -70,7 +71,7 @@ def cohort_force(result: Result, birth_year: Any) -> Array:
     return jnp.moveaxis(jnp.where(unknown[:, None, None, None] & (met > 0), jnp.nan, met), 0, -1)
 
 
-def _first_infections(model: CompartmentalModel, setting: Setting, force: Array) -> Array:
+def _first_infections(model: CompartmentalModel, setting: ByCohort, force: Array) -> Array:
     """The share of girls who are ever infected under a force [class, type, age]."""
     history = model.histories()[WOMEN]
     once = NaturalHistory(
@@ -79,13 +80,12 @@ def _first_infections(model: CompartmentalModel, setting: Setting, force: Array)
         flows=history.flows,
         infectious=("ever",),
     )
-    classes, requests = setting.class_transition[WOMEN], [Request("incidence")]
-    chain = build_chain(once, (), requests, classes, model.types, setting.ages, setting.step)
-    yearly, _ = march(chain.side, force, setting.doses((), WOMEN, 0, jnp.zeros((), force.dtype)))
+    chain = build_chain(once, (), [Request("incidence")], (), model.types, setting.ages)
+    yearly, _ = setting.march(setting.side(WOMEN, chain), force, setting.long_run((), WOMEN))
     return (yearly.counts[0] * setting.population[WOMEN][None]).sum(-1)
 
 
-def _with_averaged_force(setting: Setting, force: Array) -> Array:
+def _with_averaged_force(setting: ByCohort, force: Array) -> Array:
     """F: debut, then infection at the force averaged over the active, with death as the only other exit."""
     shares = setting.class_shares[WOMEN]
     mean_force = safe.divide((force * shares[1:, None]).sum(0), shares[1:].sum(0)[None])
@@ -104,7 +104,7 @@ def _with_averaged_force(setting: Setting, force: Array) -> Array:
 
 @jax.jit
 def _risks(
-    model: CompartmentalModel, setting: Setting, result: Result, birth_years: Array
+    model: CompartmentalModel, setting: ByCohort, result: Result, birth_years: Array
 ) -> tuple[Array, Array]:
     def of_cohort(birth_year: Array) -> tuple[Array, Array]:
         force = jnp.moveaxis(cohort_force(result, birth_year)[:, WOMEN], 1, 0)
@@ -117,7 +117,10 @@ def _lifetime_risk(
     solved: tuple[CompartmentalModel, Result], birth_years: Array, substeps: int
 ) -> tuple[Array, Array]:
     model, result = solved
-    return _risks(model, build_setting(model, substeps), result, birth_years)
+    setting = build_setting(model, substeps)
+    if not isinstance(setting, ByCohort):
+        raise InputError("lifetime_risk follows a birth cohort, and a model in one-year age classes has none")
+    return _risks(model, setting, result, birth_years)
 
 
 def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = None) -> LifetimeRisk:

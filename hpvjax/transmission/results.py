@@ -10,6 +10,7 @@ from jax import Array
 
 from .. import checks
 from ..errors import ConvergenceError, InputError, unknown
+from ..hpv_types import Types, times_counted, type_name
 from ..kernels import safe
 from ..model import SEXES
 from ..prevention.vaccination import Vaccination
@@ -19,11 +20,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def require_convergence(converged: Array, types: tuple[int, ...], what: str) -> None:
+def require_convergence(converged: Array, types: Types, what: str) -> None:
     """Raise if a solver is known to have failed. Under `jit` or `vmap` that cannot be known."""
     flags = checks.concrete(converged)
     if flags is not None and not flags.all():
-        failed = ", ".join(f"HPV{types[i]}" for i in np.unique(np.nonzero(~flags)[-1]))
+        failed = ", ".join(type_name(types[i]) for i in np.unique(np.nonzero(~flags)[-1]))
         raise ConvergenceError(
             f"{what} did not converge for {failed}; check the parameters or try a smaller step"
         )
@@ -64,7 +65,7 @@ class Result(eqx.Module):
     coverage: Array  # [sex, age]: the vaccinated share
     population: Array  # [sex, age]: person-years per birth
     converged: Array  # [type]
-    types: tuple[int, ...] = eqx.field(static=True)
+    types: Types = eqx.field(static=True)
     age_range: range = eqx.field(static=True)
     programmes: tuple[Vaccination, ...] = ()  # the same for every member of a batch of draws
     first_year: Array | None = None
@@ -104,6 +105,14 @@ class Result(eqx.Module):
         )
         weights = jnp.expand_dims(weights, range(weights.ndim - 2, values.ndim - 2))
         return safe.divide((values * weights).sum(-1), weights.sum(-1))
+
+    def total(self, measure: str, ages: tuple[int, int] | None = None) -> Array:
+        """`mean`, summed over types into [..., sex], with a pooled type counted as often as it stands for.
+
+        Events add up in this way. Prevalences give infections per person, since one can carry several.
+        """
+        by_type = jnp.moveaxis(self.mean(measure, ages), -2, 0)
+        return sum(times * x for times, x in zip(times_counted(self.types), by_type, strict=True))  # type: ignore[return-value]
 
     def to_frame(self) -> "pd.DataFrame":
         """A tidy table: hpv, sex, age, measure and value, with year, status and draw where they apply."""

@@ -1,76 +1,86 @@
-"""All that depends on neither infection nor vaccination: demography, activity and contacts."""
+"""What the engine asks of a rule for ageing."""
 
-import functools
-from collections.abc import Sequence
-from typing import Any
+import abc
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 from jax import Array
 
-from ..kernels import markov, safe
-from ..kernels.contact import Contact, meetings
-from ..kernels.step import Doses, combine
-from ..population.curves import person_years
-from ..prevention.coverage import coverage, doses_between
+from ..kernels.characteristics import Yearly
+from ..kernels.contact import Contact, GroupedContact
+from ..kernels.step import Doses
 from ..prevention.vaccination import Vaccination
-from .system import CompartmentalModel
+from .compartments import Chain
 
 WOMEN, MEN = 0, 1
 
 
+class Steady(NamedTuple):
+    """Both sexes in a steady state."""
+
+    yearly: tuple[Yearly, ...]
+    shares: tuple[Any, ...]
+
+
+class Span(NamedTuple):
+    """The years of a projection: `years` from `first_year`, after `run_in` that are not reported."""
+
+    first_year: Array
+    years: int
+    run_in: int
+
+
 class Setting(eqx.Module):
-    """A model's population at one step size."""
+    """A model's population at one step size: all that depends on neither infection nor vaccination."""
 
     ages: Array
     population: Array  # [sex, age]: person-years per birth
-    class_rates: Array  # [sex, to, from, age]
-    class_transition: Array  # the same over one step
     class_shares: Array  # [sex, class, age]
     transmission: Array  # [sex infected, type]
-    contacts: tuple[Contact, Contact]
-    to_prevalence: list[
-        tuple[Array, ...]
-    ]  # by sex and class at take-off: shares of the living -> of each class
+    contacts: tuple[Contact | GroupedContact, ...]
     substeps: int = eqx.field(static=True)
 
-    def __init__(self, model: CompartmentalModel, substeps: int) -> None:
-        system, self.substeps = model.system(), substeps
-        self.ages = jnp.asarray(model.AGES, system.mortality.dtype)
-        self.population = person_years(system.mortality)
-        self.class_rates, self.transmission = system.class_rates, system.transmission
-        after, mean = jax.vmap(lambda rates: markov.transition(rates, rates.sum(0), 1 / substeps))(
-            self.class_rates
-        )
-        self.class_transition = after
-        self.class_shares = jax.vmap(functools.partial(markov.occupancy, substeps=substeps))(after, mean)
-        self.contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
-        weights = safe.divide(mean[:, 1:, 1:], self.class_shares[:, 1:, None])
-        self.to_prevalence = [jnp.unstack(x[:, :, None], axis=1) for x in weights]
-
-    @property
-    def step(self) -> float:
-        """In years."""
-        return 1 / self.substeps
-
+    @abc.abstractmethod
     def force_of_infection(self, sex: int, infectious: Array) -> Array:
         """The force [class, type, age] on one sex, from the other's infectious shares of the living."""
-        prevalence = combine(self.to_prevalence[1 - sex], infectious)
-        return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], prevalence)
 
-    def doses(self, programmes: Sequence[Vaccination], sex: int, origin: Any, times: Array) -> Doses:
-        """What is given at the nodes of every age, at `times` after the calendar time `origin`."""
-        shape = (*times.shape, len(programmes), 1, self.substeps, len(self.ages))
-        if not programmes:
-            return Doses(jnp.zeros(shape, times.dtype), jnp.zeros(shape, times.dtype))
-        node_ages = self.ages[None] + self.step * jnp.arange(self.substeps, dtype=times.dtype)[:, None]
-        time = times.reshape(-1, 1, 1)
-        edges = jnp.stack([time - self.step / 2, time + self.step / 2])
-        covered = coverage(programmes, sex, origin, (time - node_ages[None])[None], self.step, edges)
-        return Doses(
-            *(jnp.moveaxis(x, 0, 1).reshape(shape) for x in doses_between(covered[:, 0], covered[:, 1]))
-        )
+    @abc.abstractmethod
+    def side(self, sex: int, chain: Chain, year: Array) -> Any:
+        """One sex in the solver's form, with its inputs frozen at `year` for steady states."""
+
+    @abc.abstractmethod
+    def driver_only(self, side: Any) -> Any:
+        """A side without its measures, so that sides which differ in no more share a compiled program."""
+
+    @abc.abstractmethod
+    def long_run(self, programmes: Sequence[Vaccination], sex: int) -> Doses:
+        """The doses [offer, 1, step of the year, age] that are given for ever."""
+
+    @abc.abstractmethod
+    def march(self, side: Any, force: Array, doses: Doses) -> tuple[Yearly, Any]:
+        """One sex's steady state under a force of infection: what is seen of it, and its shares."""
+
+    def switch(self, on: bool) -> Any:
+        """`herd_effect` as `course` takes it. As a value, it lets one compiled program serve both cases."""
+        return on
+
+    @abc.abstractmethod
+    def course(
+        self,
+        sides: Sequence[Any],
+        programmes: Sequence[Vaccination],
+        before: Steady,
+        span: Span,
+        herd_effect: Any,
+        keep: Callable[[Yearly, Yearly], Any],
+    ) -> tuple[Any, Array, Array | bool]:
+        """By year, what `keep` takes and the vaccinated share; and for which types the steps were sound.
+
+        Without `herd_effect`, the force of infection is what it would be without vaccination.
+        """
 
 
-build_setting = jax.jit(Setting, static_argnums=1)
+def vaccinated(doses: Doses) -> Array:
+    """The vaccinated share [..., age] after these doses."""
+    return (doses.now + doses.earlier).sum((-4, -3)).mean(-2)

@@ -16,12 +16,15 @@ from jax import Array
 from .. import checks
 from ..batching import map_batch
 from ..errors import InputError
+from ..hpv_types import Types
 from ..kernels import safe
+from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import Programme, Vaccination, as_sequence, start_times
 from ..prevention.vaccine import Vaccine
 from .compartments import STATUSES
-from .engine import Measured, Options, Problem, Steady, course, measure, pose, steady_state, vaccinated
+from .engine import Measured, Options, Problem, measure, pose, steady_state
 from .results import Result, require_convergence
+from .setting import Span, Steady, vaccinated
 from .system import CompartmentalModel
 
 MAX_YEARS = 1000
@@ -63,7 +66,7 @@ def run(
     return call(model if paired is None else (model, paired), *arguments)
 
 
-def alike(programmes: Sequence[Vaccination], types: tuple[int, ...]) -> tuple[Vaccination, ...]:
+def alike(programmes: Sequence[Vaccination], types: Types) -> tuple[Vaccination, ...]:
     """Programmes in a form that shares compiled programs; having none is vaccinating nobody."""
     programmes = programmes or (Vaccination(Vaccine({16: 0.0})),)
     return tuple(eqx.tree_at(lambda p: p.vaccine, p, p.vaccine.against(types)) for p in programmes)
@@ -91,13 +94,18 @@ def _result(
 @jax.jit
 def _steady_result(model: CompartmentalModel, problem: Problem, steady: Steady, converged: Array) -> Result:
     coverage = jnp.stack([vaccinated(doses) for doses in problem.long_run])
-    return _result(model, problem, measure(problem.chains, *steady.yearly), coverage, converged)
+    return _result(model, problem, measure(problem.labels, *steady.yearly), coverage, converged)
 
 
 def _equilibrium(
-    model: CompartmentalModel, programmes: Sequence[Vaccination], *, options: Options, herd_effect: bool
+    model: CompartmentalModel,
+    programmes: Sequence[Vaccination],
+    year: Array,
+    *,
+    options: Options,
+    herd_effect: bool,
 ) -> Result:
-    problem = pose(model, programmes, options)
+    problem = pose(model, programmes, options, year)
     return _steady_result(model, problem, *steady_state(problem, herd_effect=herd_effect))
 
 
@@ -109,14 +117,16 @@ def _projected_result(
     before: Steady,
     converged: Array,
     timing: dict[str, Array],
-    herd_effect: bool,
+    herd_effect: Any,
     *,
     years: int,
     run_in: int,
 ) -> Result:
-    measured, coverage = course(
-        problem, programmes, before, timing["first_year"], herd_effect, years, run_in + 1
+    span, keep = Span(timing["first_year"], years, run_in), functools.partial(measure, problem.labels)
+    measured, coverage, sound = problem.setting.course(
+        problem.sides, programmes, before, span, herd_effect, keep
     )
+    converged &= sound
     converged &= timing["first_change"] >= timing["first_year"] - run_in - 1e-3
     force_before = jnp.stack([jnp.moveaxis(sex.hazard, 0, 1) for sex in before.yearly], 1)
     return _result(model, problem, measured, coverage, converged, force_before=force_before, **timing)
@@ -131,9 +141,10 @@ def _project(
     herd_effect: bool,
     **length: int,
 ) -> Result:
-    problem = pose(model, programmes, options)
+    problem = pose(model, programmes, options, -LONG_RUN)
     before, converged = steady_state(problem, uptake=0.0)
-    return _projected_result(model, problem, programmes, before, converged, timing, herd_effect, **length)
+    herd = problem.setting.switch(herd_effect)
+    return _projected_result(model, problem, programmes, before, converged, timing, herd, **length)
 
 
 def _options(
@@ -157,10 +168,10 @@ def equilibrium(
 ) -> Result:
     """The steady state in the long run: without vaccination, or under the programme that is left running.
 
-    `step` is in years. Inputs that change by year, such as uptake, are frozen at `year`, by default
+    `step` is in years. Inputs that change by year, such as uptake or screening, are frozen at `year`, by default
     their last. `measures` names what to keep, and may include the model's states. `by_status` adds
     each measure among the vaccinated and the unvaccinated. Without `herd_effect` the force of infection
-    stays as it was before vaccination, which leaves the direct effect alone.
+    is what it would be without vaccination, which leaves the direct effect alone.
 
     Raises `ConvergenceError` if the solver fails. Under `jit` or `vmap`, read `.converged` instead.
     """
@@ -171,7 +182,12 @@ def equilibrium(
         programmes = tuple(p.frozen_at(year) for p in programmes)
     programmes = tuple(p.without_catch_up() for p in programmes)
     result = run(
-        _equilibrium, model, alike(programmes, model.types), options=options, herd_effect=bool(herd_effect)
+        _equilibrium,
+        model,
+        alike(programmes, model.types),
+        LONG_RUN if year is None else year,
+        options=options,
+        herd_effect=bool(herd_effect),
     )
     require_convergence(result.converged, model.types, "the steady state")
     return dataclasses.replace(result, programmes=programmes)
@@ -188,7 +204,7 @@ def project(
     by_status: bool = False,
     herd_effect: bool = True,
 ) -> Result:
-    """The course of infection over `years`, starting from the steady state before any vaccination.
+    """The course of infection over `years`, starting from the steady state before anything changes.
 
     `programme` may be a list, such as one vaccine and then another. The year axis begins at `from_year`,
     by default the first start (2010 without a programme). The other options are those of `equilibrium`.
@@ -199,20 +215,29 @@ def project(
     if from_year is not None:
         checks.year("from_year", from_year)
     starts = start_times(programmes) or [_DEFAULT_FIRST_YEAR if from_year is None else from_year]
-    first_change = functools.reduce(jnp.minimum, starts)
-    first_year = first_change if from_year is None else from_year
-    run_in = 0 if from_year is None or not programmes else _run_in(starts, from_year)
+    first_year = functools.reduce(jnp.minimum, starts) if from_year is None else from_year
+    changes = starts if model.changes_from is None else [*starts, model.changes_from]
+    first_change = functools.reduce(jnp.minimum, changes)
+    in_order = model.changes_from is None and (from_year is None or not programmes)
+    run_in = 0 if in_order else _run_in(changes, _earliest(starts) if from_year is None else from_year)
     timing = {"first_year": first_year, "first_change": first_change}
     static = {"options": options, "herd_effect": bool(herd_effect), "years": int(years), "run_in": run_in}
     result = run(_project, model, alike(programmes, model.types), timing, **static)
-    require_convergence(result.converged, model.types, "the steady state before vaccination")
+    require_convergence(result.converged, model.types, "the projection")
     return dataclasses.replace(result, programmes=programmes)
 
 
-def _run_in(starts: Sequence[Any], from_year: Any) -> int:
+def _earliest(times: Sequence[Any]) -> float | None:
+    """The first of some times, or None if `jit` or `vmap` hides any."""
+    known = [None if time is None else checks.concrete(time) for time in times]
+    return (
+        None
+        if any(time is None for time in known)
+        else min(float(time) for time in known if time is not None)
+    )
+
+
+def _run_in(changes: Sequence[Any], first_year: Any) -> int:
     """How many whole years before the reported ones have to be simulated."""
-    first_year, *times = (checks.concrete(time) for time in (from_year, *starts))
-    known = [float(time) for time in times if time is not None]
-    if first_year is None or len(known) < len(times):
-        return TRACED_RUN_IN
-    return max(0, math.ceil(float(first_year) - min(known)))
+    reported, changed = _earliest([first_year]), _earliest(changes)
+    return TRACED_RUN_IN if reported is None or changed is None else max(0, math.ceil(reported - changed))

@@ -8,18 +8,22 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from jax import Array
 
 from ..errors import unknown
-from ..kernels.contact import Contact
+from ..kernels.contact import Contact, GroupedContact
 from ..model import Model
 
 Edge = tuple[str, str]  # (from state, to state)
 
 
 class Flow(NamedTuple):
-    """People move between two states at a yearly rate that broadcasts to [type, age]."""
+    """People move between two states at a yearly rate that broadcasts to [type, age].
+
+    `scaled_by` names a parameter by year, by which the rate is multiplied.
+    """
 
     source: str
     target: str
     rate: Any
+    scaled_by: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,25 +50,44 @@ class NaturalHistory:
 class Mixing(Protocol):
     """A rule for who partners whom."""
 
-    def contacts(self, population: Array) -> tuple[Contact, Contact]:
+    def contacts(self, population: Array) -> tuple[Contact | GroupedContact, ...]:
         """The contacts of women and of men, given the active population [sex, class, age]."""
+
+
+class Characteristics(NamedTuple):
+    """People age exactly a year each year, as in a PDE."""
+
+    class_rates: Array  # [sex, to, from, age]: yearly rates of changing activity class
+
+
+class YearClasses(NamedTuple):
+    """People leave each one-year age class at rate 1, as in a system of ODEs.
+
+    They may be put in an activity class on entering an age, leave class 0 at a rate, or both.
+    """
+
+    redraw: Array | None = None  # [sex, class, age]: shares of those entering; any others keep their class
+    debut: Array | None = None  # [sex, class from 1 on, age]: yearly rates out of class 0
+    growth: Any = 0.0  # the population's, per year
 
 
 @dataclass(frozen=True)
 class System:
-    """A model's equations at its present parameter values. Women come first on every sex axis."""
+    """A model's population at its present parameter values. Women come first on every sex axis.
 
-    histories: tuple[NaturalHistory, NaturalHistory]
+    Everyone is born into activity class 0, which has no partners.
+    """
+
     transmission: Array  # [sex infected, type]: the probability per partnership
     mortality: Array  # [sex, age]
-    class_rates: Array  # [sex, to, from, age]; everyone is born into class 0, which has no partners
+    ageing: Characteristics | YearClasses
     mixing: Mixing
 
 
 class CompartmentalModel(Model):
     """A model that `equilibrium` and `project` can solve."""
 
-    STEP: ClassVar[float]  # the default step, in years
+    STEP: ClassVar[float] = 1.0  # the default step, in years
 
     @abc.abstractmethod
     def histories(self) -> tuple[NaturalHistory, NaturalHistory]:
@@ -72,4 +95,4 @@ class CompartmentalModel(Model):
 
     @abc.abstractmethod
     def system(self) -> System:
-        """The natural histories in their population."""
+        """The population, and how infection passes through it."""

@@ -1,0 +1,121 @@
+"""The engine for models in which people age exactly: cohorts followed along their characteristics."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..kernels import markov, safe
+from ..kernels.characteristics import Side, Yearly, evolve, march
+from ..kernels.contact import meetings
+from ..kernels.step import Doses, Flight, Response, Shares, combine, total
+from ..population.curves import person_years
+from ..prevention.coverage import LONG_RUN, coverage, doses_between
+from ..prevention.vaccination import Vaccination
+from .compartments import Chain
+from .setting import MEN, WOMEN, Setting, Span, Steady, vaccinated
+from .system import Characteristics, System
+
+
+class ByCohort(Setting):
+    """A population whose cohorts are one step apart."""
+
+    class_rates: Array  # [sex, to, from, age]
+    class_transition: Array  # the same over one step
+    to_prevalence: list[tuple[Array, ...]]  # by sex and class at take-off: from shares of the living
+
+    def __init__(self, system: System, ageing: Characteristics, ages: Array, substeps: int) -> None:
+        self.ages, self.substeps, self.population = ages, substeps, person_years(system.mortality)
+        self.class_rates, self.transmission = ageing.class_rates, system.transmission
+        after, mean = jax.vmap(lambda x: markov.transition(x, x.sum(0), 1 / substeps))(self.class_rates)
+        self.class_transition = after
+        self.class_shares = jax.vmap(functools.partial(markov.occupancy, substeps=substeps))(after, mean)
+        self.contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
+        weights = safe.divide(mean[:, 1:, 1:], self.class_shares[:, 1:, None])
+        self.to_prevalence = [jnp.unstack(x[:, :, None], axis=1) for x in weights]
+
+    @property
+    def step(self) -> float:
+        """In years."""
+        return 1 / self.substeps
+
+    def force_of_infection(self, sex: int, infectious: Array) -> Array:
+        prevalence = combine(self.to_prevalence[1 - sex], infectious)
+        return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], prevalence)
+
+    def side(self, sex: int, chain: Chain, year: Any = None) -> Side:
+        compartments, zero = range(len(chain.wiring.sources)), jnp.zeros_like(chain.flows[0, 0, -1])
+        rates = [
+            [zero if i == j else chain.flows.get((i, j, -1), zero) for j in compartments]
+            for i in compartments
+        ]
+        outflow = [-chain.flows[i, i, -1] for i in compartments]
+        transition, mean = markov.transition(jnp.array(rates), jnp.array(outflow), self.step)
+        readouts = [
+            total([0 * mean[0], *(x[None] * mean[j] for (i, j, _), x in chain.readouts.items() if i == row)])
+            for row in range(len(chain.wiring.readouts))
+        ]
+        classes = self.class_transition[sex][:, :, None, None]
+        flight = Flight(transition[..., None, :], classes, jnp.array(readouts)[..., None, :])
+        return Side(chain.wiring, flight, Response(*(x[..., None, :] for x in chain.response)))
+
+    def driver_only(self, side: Side) -> Side:
+        wiring = dataclasses.replace(side.wiring, readouts=side.wiring.readouts[:1], counts=())
+        return Side(wiring, side.flight._replace(readouts=side.flight.readouts[:1]), side.response)
+
+    def long_run(self, programmes: Sequence[Vaccination], sex: int) -> Doses:
+        return self._doses(programmes, sex, LONG_RUN, jnp.zeros((), self.ages.dtype))
+
+    def march(self, side: Side, force: Array, doses: Doses) -> tuple[Yearly, Shares]:
+        return march(side, force, doses)
+
+    def course(
+        self,
+        sides: Sequence[Side],
+        programmes: Sequence[Vaccination],
+        before: Steady,
+        span: Span,
+        herd_effect: Array,
+        keep: Callable[[Yearly, Yearly], Any],
+    ) -> tuple[Any, Array, bool]:
+        def force(sex: int, infectious: Array) -> Array:
+            return jnp.where(herd_effect, self.force_of_infection(sex, infectious), before.yearly[sex].hazard)
+
+        run_in = span.run_in + 1  # the solver's first year is incomplete
+        steps = jnp.arange(-run_in * self.substeps, span.years * self.substeps, dtype=self.ages.dtype)
+        lags = (1.0, 0.5)  # of women's and men's nodes after the start of a step
+        women, men = (
+            self._doses(
+                programmes, sex, span.first_year, (steps.reshape(-1, self.substeps) + lag) * self.step
+            )
+            for sex, lag in enumerate(lags)
+        )
+        shares, driver = (before.shares[WOMEN], before.shares[MEN]), before.yearly[WOMEN].driver
+        kept = evolve((sides[WOMEN], sides[MEN]), force, shares, driver, (women, men), keep)
+        share = jnp.stack(
+            [_yearly_mean(vaccinated(d), lag) for d, lag in zip((women, men), lags, strict=True)], 1
+        )
+        return jax.tree.map(lambda x: x[run_in:], kept), share[run_in:], True
+
+    def _doses(self, programmes: Sequence[Vaccination], sex: int, origin: Any, times: Array) -> Doses:
+        """What is given at the nodes of every age, at `times` after the calendar time `origin`."""
+        shape = (*times.shape, len(programmes), 1, self.substeps, len(self.ages))
+        if not programmes:
+            return Doses(jnp.zeros(shape, times.dtype), jnp.zeros(shape, times.dtype))
+        node_ages = self.ages[None] + self.step * jnp.arange(self.substeps, dtype=times.dtype)[:, None]
+        time = times.reshape(-1, 1, 1)
+        edges = jnp.stack([time - self.step / 2, time + self.step / 2])
+        covered = coverage(programmes, sex, origin, (time - node_ages[None])[None], self.step, edges)
+        on_entry = (node_ages == self.ages[0])[None, None]  # there, all that was given to the younger is due
+        doses = doses_between(jnp.where(on_entry, 0, covered[:, 0]), covered[:, 1])
+        return Doses(*(jnp.moveaxis(x, 0, 1).reshape(shape) for x in doses))
+
+
+def _yearly_mean(by_flight: Array, late: float) -> Array:
+    """Means of [year, step, ...] by year, where a share `late` of a year's last flight is in the next."""
+    spill = late * by_flight[:, -1]
+    return (by_flight.sum(1) - spill + jnp.concatenate([spill[:1], spill[:-1]])) / by_flight.shape[1]

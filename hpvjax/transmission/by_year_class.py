@@ -1,0 +1,122 @@
+"""The engine for models in which people leave each one-year age class at rate 1."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..kernels import safe
+from ..kernels.characteristics import Yearly
+from ..kernels.contact import meetings
+from ..kernels.step import Doses, Rows
+from ..kernels.year_classes import Ageing, Offers, Side, class_shares, evolve, make_side, march
+from ..prevention.coverage import LONG_RUN, coverage_by_kind, doses_between
+from ..prevention.vaccination import Vaccination
+from .compartments import Chain
+from .setting import MEN, WOMEN, Setting, Span, Steady
+from .system import System, YearClasses
+
+Schedule = tuple[Array, Array]  # calendar times, and the values at them
+
+
+class ByYearClass(Setting):
+    """A stable population in one-year age classes, with the inputs that change by year."""
+
+    ageing: tuple[Ageing, ...]
+    to_prevalence: Array  # [sex, class, age]: from shares of the living to shares of a class
+    schedules: list[Schedule]
+
+    def __init__(
+        self, system: System, ageing: YearClasses, ages: Array, substeps: int, schedules: list[Schedule]
+    ) -> None:
+        self.ages, self.substeps, self.schedules = ages, substeps, schedules
+        turnover = 1 + system.mortality + ageing.growth
+        self.population, self.transmission = jnp.exp(-jnp.cumsum(jnp.log(turnover), -1)), system.transmission
+        both = Ageing(turnover, ageing.redraw, ageing.debut)
+        classes = 1 + ageing.debut.shape[1] if ageing.debut is not None else jnp.shape(ageing.redraw)[1]  # type: ignore[arg-type]
+        self.ageing = tuple(jax.tree.map(lambda x, sex=sex: x[sex], both) for sex in (WOMEN, MEN))
+        self.class_shares = jax.vmap(lambda one: class_shares(one, classes))(both)
+        self.contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
+        self.to_prevalence = safe.divide(1, self.class_shares[:, 1:])
+
+    def force_of_infection(self, sex: int, infectious: Array) -> Array:
+        prevalence = self.to_prevalence[1 - sex][:, None] * infectious
+        return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], prevalence)
+
+    def _scheduled(self, origin: Array, times: Array) -> Array:
+        """[*times, schedule], at times after the calendar time `origin`."""
+        values = [jnp.interp(times, years - origin, x) for years, x in self.schedules]
+        return jnp.stack(values or [jnp.ones_like(times)], -1)
+
+    def side(self, sex: int, chain: Chain, year: Array) -> Side:
+        frozen = self._scheduled(year, jnp.zeros((), self.ages.dtype))
+        return make_side(chain.wiring, chain.flows, chain.readouts, chain.response, self.ageing[sex], frozen)
+
+    def driver_only(self, side: Side) -> Side:
+        wiring = dataclasses.replace(side.wiring, readouts=side.wiring.readouts[:1], counts=())
+        return side._replace(wiring=wiring, readouts={k: x for k, x in side.readouts.items() if k[0] == 0})
+
+    def long_run(self, programmes: Sequence[Vaccination], sex: int) -> Doses:
+        wanted = self._offers(programmes, sex, LONG_RUN, jnp.zeros((1, 1), self.ages.dtype)).entering[0, 0]
+        after = jnp.cumsum(wanted, -1)
+        return Doses(*(x[:, None, None] for x in doses_between(after - wanted, after)))
+
+    def march(self, side: Side, force: Array, doses: Doses) -> tuple[Yearly, Rows]:
+        return march(side, force, Doses(*(x[:, :, 0] for x in doses)))
+
+    def switch(self, on: bool) -> Any:
+        return True if on else None  # part of the structure, since the second case is two runs
+
+    def course(
+        self,
+        sides: Sequence[Side],
+        programmes: Sequence[Vaccination],
+        before: Steady,
+        span: Span,
+        herd_effect: Any,
+        keep: Callable[[Yearly, Yearly], Any],
+    ) -> tuple[Any, Array, Array]:
+        steps = jnp.arange(-span.run_in * self.substeps, span.years * self.substeps, dtype=self.ages.dtype)
+        times = (steps.reshape(-1, self.substeps) + 0.5) / self.substeps
+        offers = tuple(self._offers(programmes, sex, span.first_year, times) for sex in (WOMEN, MEN))
+        schedules = self._scheduled(span.first_year, times)
+
+        def run(offers: Any, imposed: Any, keep: Callable[[Yearly, Yearly], Any]) -> Any:
+            def force(sex: int, infectious: Array, held: Any) -> Array:
+                return self.force_of_infection(sex, infectious) if held is None else held[sex]
+
+            return evolve(tuple(sides), force, before.shares, offers, schedules, imposed, keep)
+
+        imposed, sound = None, True
+        if (
+            herd_effect is None
+        ):  # other inputs may change the force, so it takes a run without doses to know it
+            imposed, _, sound = run(
+                jax.tree.map(jnp.zeros_like, offers), None, lambda *x: [y.hazard for y in x]
+            )
+        kept, share, stable = run(offers, imposed, keep)
+        return jax.tree.map(lambda x: x[span.run_in :], kept), share[span.run_in :], stable & sound
+
+    def _offers(self, programmes: Sequence[Vaccination], sex: int, origin: Any, times: Array) -> Offers:
+        """What the steps centred on `times` [year, step] after the calendar time `origin` mean to give.
+
+        Routine doses go to those who enter the class of that age; a fractional age is shared between two.
+        Campaigns reach the classes that the invited cohorts have come to.
+        """
+        step, time, ages = 1 / self.substeps, times[..., None], self.ages[None, None]
+        routine, campaigns = coverage_by_kind(programmes, sex, origin, time - ages, step, time)
+        ages_due = jnp.stack([jnp.clip(p.age, ages[..., :1], ages[..., -1:] + 1) for p in programmes])
+        due = safe.overlap(ages[None], ages[None] + 1, ages_due, ages_due + 1)
+        entering = jnp.moveaxis(routine * due + jnp.where(ages == self.ages[0], campaigns, 0), 0, 2)
+        if not any(p.catch_up for p in programmes):
+            return Offers(entering, None, None)
+
+        def half_step(at: Array, start: Array) -> Array:
+            edges = jnp.stack([start, start + step / 2])
+            reached = coverage_by_kind(programmes, sex, origin, (at - ages - 0.5)[None], 1.0, edges)[1]
+            return jnp.moveaxis(safe.non_negative(reached[:, 1] - reached[:, 0]), 0, 2)
+
+        return Offers(entering, half_step(time - step / 2, time - step / 2), half_step(time + step / 2, time))
