@@ -22,10 +22,10 @@ from scipy.special import logit
 
 import hpvjax as hj
 from experiments import dutch_evidence as evidence
+from experiments.fitted import as_preset
 from hpvjax.calibration.laplace import jacobian, whitening
 from hpvjax.calibration.space import Space
 from hpvjax.kernels import safe
-from hpvjax.model import Source
 from hpvjax.population.curves import curve
 from hpvjax.presets import SETTINGS
 from hpvjax.transmission.bogaards import YOUNGEST_ACTIVE, Bogaards
@@ -213,23 +213,6 @@ def draw_offsets(stand_in: Bogaards, residuals: Callable[[Bogaards], Array], cur
     return {name: x.round(3) + 0.0 for name, x in offsets.items()}
 
 
-def as_preset(old: Bogaards, fitted: Bogaards, offsets: dict) -> Bogaards:
-    """The old preset with the fitted values, their sources and their draws."""
-    values = {name: np.char.mod("%.6g", np.asarray(fitted.values[name])).astype(float) for name in START}
-    sources = {
-        name: Source("fitted", "; ".join(filter(None, [FITTED_TO, ALSO_FITTED_TO.get(name)])))
-        for name in START
-    }
-    about = dataclasses.replace(
-        old.about,
-        sources={**old.about.sources, **sources},
-        sourced_values=old.values | values,
-        offsets={**old.about.offsets, **offsets},
-        draws_express=DRAWS_EXPRESS,
-    )
-    return dataclasses.replace(old, values=old.values | values, about=about)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reference", type=Path, required=True, help="the folder that holds dutch-model/")
@@ -243,7 +226,8 @@ def main() -> None:
     start = preset.replace(**START).replace(transmission_probability={FRAGILE: 0.05})
     stand_in = fit(start, residuals, arguments.steps)
     offsets = draw_offsets(stand_in, residuals, len(curves), len(falls))
-    hj.save(as_preset(preset, above_threshold(stand_in), offsets), arguments.out)
+    sources = {name: "; ".join(filter(None, [FITTED_TO, ALSO_FITTED_TO.get(name)])) for name in START}
+    hj.save(as_preset(preset, above_threshold(stand_in), sources, offsets, DRAWS_EXPRESS), arguments.out)
 
 
 if __name__ == "__main__":

@@ -60,9 +60,14 @@ class _Equations:
         """The state after so many years without screening or vaccination."""
         return self._solve(self.start, np.zeros(1), (-years, 0), None, solver)[0]
 
-    def project(self, x: np.ndarray, programme: Programme, first: int, years: int, **solver: Any) -> np.ndarray:
+    def project(
+        self, x: np.ndarray, programme: Programme, first: int, years: int, **solver: Any
+    ) -> np.ndarray:
         means = []
-        for begin, end, running in ((first, programme.start, None), (programme.start, first + years, programme)):
+        for begin, end, running in (
+            (first, programme.start, None),
+            (programme.start, first + years, programme),
+        ):
             times = (np.arange(begin, end)[:, None] + _GAUSS).ravel()
             *states, x = self._solve(x, np.append(times, end), (begin, end), running, solver)
             means += [self.observe(state, programme) for state in states]
@@ -94,7 +99,9 @@ class UnitedKingdom(_Equations):
         wished = []
         for own, other in (sought, sought[::-1]):
             by_age = p["age_mixing"] * other.sum(0) / other.sum() + (1 - p["age_mixing"]) * np.eye(8)
-            by_class = p["class_mixing"] * other / other.sum(0) + (1 - p["class_mixing"]) * np.eye(5)[..., None]
+            by_class = (
+                p["class_mixing"] * other / other.sum(0) + (1 - p["class_mixing"]) * np.eye(5)[..., None]
+            )
             wished.append(np.einsum("ia,ab,ijb->iajb", own, by_age, by_class).reshape(40, 40))
         formed = wished[0] ** (1 - p["partnership_balance"]) * wished[1].T ** p["partnership_balance"]
         pairs = np.outer(*grouped.reshape(2, 40))
@@ -108,9 +115,14 @@ class UnitedKingdom(_Equations):
             progression[1, :, 0, 0] = (1 - programme.cin2plus_efficacy) / (1 - programme.efficacy)
         women = x[self.INFECTED] + x[self.CIN1] + x[self.CIN2] + x[self.CIN3]
         infections = []
-        for partners, contact, at_risk in ((x[self.INFECTED_M], self.contact.T, self.S), (women, self.contact, self.S_M)):
+        for partners, contact, at_risk in (
+            (x[self.INFECTED_M], self.contact.T, self.S),
+            (women, self.contact, self.S_M),
+        ):
             force = np.add.reduceat(partners.sum(0), self.FIRSTS, -1).reshape(-1, 40) @ contact
-            force = np.repeat(self.by_type["transmission_probability"] * force.reshape(-1, 5, 8), self.widths, -1)
+            force = np.repeat(
+                self.by_type["transmission_probability"] * force.reshape(-1, 5, 8), self.widths, -1
+            )
             infections.append(risk * force * x[at_risk])
         return *infections, progression * self.by_type["cin1_progression"] * x[self.CIN1]
 
@@ -119,9 +131,15 @@ class UnitedKingdom(_Equations):
         d = np.zeros_like(x)
         d[..., 1:] = x[..., :-1]
         d[[self.S, self.S_M], 0, :, 0, 0] = 1
-        d[..., self.FIRSTS] = d[..., self.FIRSTS].sum(3, keepdims=True) * self.classes[self.SEX][:, None, None][..., self.FIRSTS]
+        d[..., self.FIRSTS] = (
+            d[..., self.FIRSTS].sum(3, keepdims=True)
+            * self.classes[self.SEX][:, None, None][..., self.FIRSTS]
+        )
         if programme:
-            dosed = np.array([programme.girls, programme.boys])[self.SEX, None, None] * d[:, 0, ..., programme.age - 15]
+            dosed = (
+                np.array([programme.girls, programme.boys])[self.SEX, None, None]
+                * d[:, 0, ..., programme.age - 15]
+            )
             d[..., programme.age - 15] += np.stack([-dosed, dosed], 1)
         d -= self.exits[self.SEX, None, None, None] * x
         if programme and np.any(programme.waning):
@@ -134,7 +152,9 @@ class UnitedKingdom(_Equations):
             d[target] += people
 
         *infections, to_cin2 = self._onsets(x, programme)
-        for first, new, clearance in zip((self.S, self.S_M), infections, ("clearance_women", "clearance_men"), strict=True):
+        for first, new, clearance in zip(
+            (self.S, self.S_M), infections, ("clearance_women", "clearance_men"), strict=True
+        ):
             move(first, first + 1, new)
             move(first + 1, first + 2, rate[clearance] * x[first + 1])
             move(first + 2, first, rate["immunity_waning"] * x[first + 2])
@@ -154,7 +174,12 @@ class UnitedKingdom(_Equations):
     def observe(self, x: np.ndarray, programme: Programme | None) -> np.ndarray:
         *infections, to_cin2 = self._onsets(x, programme)
         women, none = x[self.INFECTED] + x[self.CIN1] + x[self.CIN2] + x[self.CIN3], np.zeros_like(to_cin2)
-        seen = [(women, x[self.INFECTED_M]), infections, (to_cin2, none), (self.invasion * x[self.CIN3], none)]
+        seen = [
+            (women, x[self.INFECTED_M]),
+            infections,
+            (to_cin2, none),
+            (self.invasion * x[self.CIN3], none),
+        ]
         return np.sum(seen, (2, 4)).swapaxes(1, 2) / self.living
 
 
@@ -167,13 +192,19 @@ class Italy(_Equations):
     def __init__(self, p: dict[str, np.ndarray]) -> None:
         self.p, self.exits = p, 1 + p["mortality"]
         k, h, begun = (p[f"debut_{name}"][:, None] for name in ("imitation", "decline", "initial"))
-        virgin = 1 / (begun * np.exp(k / h * (1 - np.exp(-h * np.maximum(np.arange(101) - 10, 0)))) + 1 - begun)
+        virgin = 1 / (
+            begun * np.exp(k / h * (1 - np.exp(-h * np.maximum(np.arange(101) - 10, 0)))) + 1 - begun
+        )
         debut = -np.diff(np.log(virgin))
-        self.debut = (p["debut_classes"] / p["debut_classes"].sum(1, keepdims=True))[..., None] * debut[:, None]
+        self.debut = (p["debut_classes"] / p["debut_classes"].sum(1, keepdims=True))[..., None] * debut[
+            :, None
+        ]
         people, younger = np.zeros((2, 4, 100)), np.tile([1.0, 0, 0, 0], (2, 1))
         for a in range(100):
             people[:, 0, a] = younger[:, 0] / (self.exits[:, a] + debut[:, a])
-            people[:, 1:, a] = (younger[:, 1:] + self.debut[..., a] * people[:, :1, a]) / self.exits[:, a, None]
+            people[:, 1:, a] = (younger[:, 1:] + self.debut[..., a] * people[:, :1, a]) / self.exits[
+                :, a, None
+            ]
             younger = people[..., a]
         self.start = np.zeros((17, 4, 100))
         self.start[[self.X, self.X_M]] = people
@@ -192,7 +223,10 @@ class Italy(_Equations):
 
     def _forces(self, x: np.ndarray) -> np.ndarray:
         force, women = np.zeros((2, 4, 100)), x[self.Y : self.CC + 1, 1:].sum(0) + x[self.HY, 1:]
-        force[0, 1:].flat, force[1, 1:].flat = self.contact @ x[self.Y_M, 1:].ravel(), women.ravel() @ self.contact
+        force[0, 1:].flat, force[1, 1:].flat = (
+            self.contact @ x[self.Y_M, 1:].ravel(),
+            women.ravel() @ self.contact,
+        )
         return self.p["transmission_probability"][:, None, None] * force
 
     def change(self, t: float, x: np.ndarray, programme: Programme | None) -> np.ndarray:
@@ -207,7 +241,10 @@ class Italy(_Equations):
 
         vaccinable = ((self.X, self.V), (self.HX, self.HV), (self.X_M, self.V_M))
         for (open_to, protected), sex in zip(vaccinable, (0, 0, 1), strict=True) if programme else ():
-            share, entry = (programme.girls, programme.boys)[sex] * programme.efficacy, (slice(None), programme.age)
+            share, entry = (
+                (programme.girls, programme.boys)[sex] * programme.efficacy,
+                (slice(None), programme.age),
+            )
             move((open_to, *entry), (protected, *entry), share * d[open_to][entry])
             move(protected, open_to, programme.waning * x[protected])
         d -= self.exits[self.SEX, None] * x
@@ -216,7 +253,11 @@ class Italy(_Equations):
         d[:, 0] -= debuts.sum(1)
 
         on_women, on_men = self._forces(x)
-        sir = ((self.X, self.Y, self.Z, on_women), (self.HX, self.HY, self.HZ, on_women), (self.X_M, self.Y_M, self.Z_M, on_men))
+        sir = (
+            (self.X, self.Y, self.Z, on_women),
+            (self.HX, self.HY, self.HZ, on_women),
+            (self.X_M, self.Y_M, self.Z_M, on_men),
+        )
         for susceptible, infected, immune, force in sir:
             move(susceptible, infected, force * x[susceptible])
             move(infected, susceptible, gamma * (1 - z) * x[infected])
@@ -229,7 +270,9 @@ class Italy(_Equations):
         d[self.CC] -= p["cancer_mortality"] * x[self.CC]
 
         lesions = slice(self.C1, self.CC + 1)
-        regressed = np.array([p[f"cin{k}_regression"] for k in (1, 2, 3)] + [0, 0])[:, None, None] * x[lesions]
+        regressed = (
+            np.array([p[f"cin{k}_regression"] for k in (1, 2, 3)] + [0, 0])[:, None, None] * x[lesions]
+        )
         treated = (p["symptom_rate"][:, None, None] + self.coverage(t) * self.screening) * x[lesions]
         d[lesions] -= regressed + treated
         operated = np.tensordot(p["hysterectomy_share"], treated, 1)

@@ -92,7 +92,7 @@ def class_shares(ageing: Ageing, classes: int) -> Array:
 
 
 def _driver(readouts: dict[tuple[int, int], Array], rows: Rows) -> Array:
-    return total(x[None] * rows[column] for (row, column), x in readouts.items() if row == 0)[1:]
+    return total(x[None] * rows[column] for (row, column), x in readouts.items() if row == 0)
 
 
 def _observe(

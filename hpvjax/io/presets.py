@@ -200,7 +200,7 @@ def built_in_vaccines() -> dict[str, Any]:
 
 
 def vaccine(name: str) -> Vaccine:
-    """A built-in vaccine: "bivalent", "quadrivalent", "nonavalent", or another that `hpvjax presets` lists."""
+    """A built-in vaccine, such as "bivalent" or "nonavalent"; `hpvjax presets` lists them."""
     if not isinstance(name, str) or name not in built_in_vaccines():
         raise unknown("vaccine", name, built_in_vaccines())
     entry = built_in_vaccines()[name]

@@ -43,6 +43,9 @@ class ByCohort(Setting):
         """In years."""
         return 1 / self.substeps
 
+    def all_infectious(self, sex: int) -> Array:
+        return self.class_shares[sex, 1:]
+
     def force_of_infection(self, sex: int, infectious: Array) -> Array:
         prevalence = combine(self.to_prevalence[1 - sex], infectious)
         return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], prevalence)

@@ -42,8 +42,11 @@ class ByYearClass(Setting):
         self.contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
         self.to_prevalence = safe.divide(1, self.class_shares[:, 1:])
 
+    def all_infectious(self, sex: int) -> Array:
+        return self.class_shares[sex]  # a draw can put the infected in the class without partners
+
     def force_of_infection(self, sex: int, infectious: Array) -> Array:
-        prevalence = self.to_prevalence[1 - sex][:, None] * infectious
+        prevalence = self.to_prevalence[1 - sex][:, None] * infectious[1:]
         return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], prevalence)
 
     def _scheduled(self, origin: Array, times: Array) -> Array:

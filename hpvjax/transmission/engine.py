@@ -124,7 +124,7 @@ def _scaled(doses: Doses, uptake: Array) -> Doses:
 def _search(
     setting: Setting, sides: tuple[Any, ...], long_run: tuple[Doses, ...], goal: Array, uptake: Array
 ) -> tuple[Array, Array, Array]:
-    types, (classes, ages) = setting.transmission.shape[1], setting.class_shares[MEN, 1:].shape
+    types, (classes, ages) = setting.transmission.shape[1], setting.all_infectious(MEN).shape
 
     def next_men(infectious: Array, control: Array) -> Array:
         infectious = jnp.moveaxis(infectious.reshape(types, classes, ages), 0, 1)
@@ -133,7 +133,7 @@ def _search(
             infectious = setting.march(sides[sex], force, _scaled(long_run[sex], uptake * control))[0].driver
         return jnp.moveaxis(infectious, 1, 0).reshape(types, -1)
 
-    guess = jnp.tile(setting.class_shares[MEN, 1:].reshape(1, -1), (types, 1))
+    guess = jnp.tile(setting.all_infectious(MEN).reshape(1, -1), (types, 1))
     shape, number, converged = threshold.search(next_men, guess, goal)
     return jnp.moveaxis(shape.reshape(types, classes, ages), 0, 1), number, converged
 
@@ -163,11 +163,17 @@ def _sweep(
     return Steady(*zip(*sexes, strict=True))
 
 
+def _no_force(setting: Setting) -> tuple[np.ndarray, ...]:
+    """A stand-in for the forces that `_sweep` can be given, so that it compiles only once."""
+    _, classes, ages = setting.class_shares.shape
+    return (np.zeros((classes - 1, setting.transmission.shape[1], ages), setting.ages.dtype),) * 2
+
+
 def steady_state(problem: Problem, uptake: float = 1.0, herd_effect: bool = True) -> tuple[Steady, Array]:
     """The long run with the programmes' uptake scaled, and for which types the solver converged."""
     driving = uptake if herd_effect else 0.0
     shape, amplitude, converged = search(problem, threshold.STEADY_STATE, driving)
-    steady = _sweep(problem, shape, amplitude, driving, (shape, shape), True)
+    steady = _sweep(problem, shape, amplitude, driving, _no_force(problem.setting), True)
     if not herd_effect:
         steady = _sweep(problem, shape, amplitude, uptake, tuple(sex.hazard for sex in steady.yearly), False)
     return steady, converged

@@ -42,6 +42,10 @@ class Setting(eqx.Module):
     substeps: int = eqx.field(static=True)
 
     @abc.abstractmethod
+    def all_infectious(self, sex: int) -> Array:
+        """The infectious shares [class, age] if everyone were infectious who can be."""
+
+    @abc.abstractmethod
     def force_of_infection(self, sex: int, infectious: Array) -> Array:
         """The force [class, type, age] on one sex, from the other's infectious shares of the living."""
 

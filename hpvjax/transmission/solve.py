@@ -168,10 +168,10 @@ def equilibrium(
 ) -> Result:
     """The steady state in the long run: without vaccination, or under the programme that is left running.
 
-    `step` is in years. Inputs that change by year, such as uptake or screening, are frozen at `year`, by default
-    their last. `measures` names what to keep, and may include the model's states. `by_status` adds
-    each measure among the vaccinated and the unvaccinated. Without `herd_effect` the force of infection
-    is what it would be without vaccination, which leaves the direct effect alone.
+    `step` is in years. Inputs that change by year, such as uptake or screening, are frozen at `year`,
+    by default their last. `measures` names what to keep, and may include the model's states.
+    `by_status` adds each measure among the vaccinated and the unvaccinated. Without `herd_effect` the force
+    of infection is what it would be without vaccination, which leaves the direct effect alone.
 
     Raises `ConvergenceError` if the solver fails. Under `jit` or `vmap`, read `.converged` instead.
     """

@@ -1,0 +1,221 @@
+"""Calibrate the UK model as its paper does, by weighted least squares, and write the `uk` preset.
+
+    python -m experiments.fit_uk [--blind FILE]
+
+It fits the stand-in data alone, searches the two mixing parameters, and recovers planted parameters from
+synthetic data. It then adds Table 1's long-run falls in women's infection to the fit, for the preset.
+"""
+
+import argparse
+import itertools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.linalg import block_diag
+from scipy.optimize import least_squares
+
+import hpvjax as hj
+from experiments import uk_evidence as evidence
+from experiments.fitted import as_preset
+from hpvjax.calibration.space import Space
+from hpvjax.hpv_types import times_counted
+from hpvjax.presets import SETTINGS
+
+START = {
+    "transmission_probability": 0.6,
+    "clearance_women": 0.8,
+    "clearance_men": 0.8,
+    "infection_progression": 0.15,
+    "cin1_progression": 0.1,
+    "cin2_progression": 0.2,
+    "cin3_progression": 0.02,
+    "cin3_progression_ageing": 0.0,
+    "cin1_regression": 0.6,
+    "cin2_regression": 0.3,
+    "cin3_regression": 0.05,
+}
+MEASURES = ("prevalence", "cin1", "cin2", "cin3", "cancer_incidence")
+ERROR = 0.1  # of a data set's median
+FALL_ERROR, RATIO_ERROR, PRIOR_WIDTH, DRAWS = 0.005, 0.02, 1.0, 64
+FITTED_TO = (
+    "python -m experiments.fit_uk, to infection and lesions in Peto et al. 2004 and Kitchener et al. 2006, "
+    "and to cancer in England from the Office for National Statistics and IARC"
+)
+AND_TO = "; and to the long-run falls in women's infection in Van Effelterre et al. 2015, Table 1"
+DRAWS_EXPRESS = (
+    "Refits of each type's natural history to perturbed data and a perturbed prior. The errors are choices: "
+    "10% of each data set's median, half a point on a published fall, and a factor e on each prior value. They "
+    "leave out behaviour, screening, vaccine efficacy and the model's structure, so real uncertainty is wider."
+)
+
+
+class Sloped(NamedTuple):
+    """Values [type, row], and their slopes [type, row, parameter] in that type's own parameters."""
+
+    values: np.ndarray
+    slopes: np.ndarray
+
+
+class Calibration:
+    """The model as a function of offsets [type, parameter] from `START`, compiled once for every fit."""
+
+    def __init__(self, preset: Any) -> None:
+        self.space = Space(preset.replace(**START), list(START))
+        self.shape, self.mixing = (len(preset.types), len(START)), (0.5, 0.5)
+        self.population = np.asarray(hj.equilibrium(preset).population)
+        self._history, self._long_run = (
+            jax.jit(lambda x, dx, given, f=f: jax.jvp(lambda y: f(y, given), (x,), (dx,)))
+            for f in (self._history_of, self._long_run_of)
+        )
+
+    def model(self, x: Any) -> Any:
+        return self.space.model(x.T.ravel())
+
+    def _history_of(self, x: Array, mixing: Array) -> Array:
+        model = self.model(x).replace(age_mixing=mixing[0], class_mixing=mixing[1])
+        years = evidence.LAST_YEAR + 1 - evidence.BEFORE_SCREENING
+        result = hj.project(model, None, years, from_year=evidence.BEFORE_SCREENING, measures=MEASURES)
+        measured = jnp.stack([result.measures[name] for name in MEASURES])
+        return jnp.where(result.converged[:, None, None, None, None], jnp.moveaxis(measured, 2, 0), jnp.nan)
+
+    def _long_run_of(self, x: Array, uptake: Array) -> Array:
+        programme = hj.Vaccination(hj.vaccine("bivalent-patricia"), 15, uptake)
+        return hj.equilibrium(self.model(x), programme, measures=["incidence"]).mean("incidence")[:, :1]
+
+    def _sloped(self, jvp: Callable, x: np.ndarray, given: Any, read: Callable, slopes: bool) -> Sloped:
+        """Types are independent, so one derivative for each parameter serves them all."""
+        directions = np.eye(len(START), dtype=np.float32)[: len(START) if slopes else 1]
+        runs = [jvp(np.float32(x), np.broadcast_to(dx, x.shape), np.float32(given)) for dx in directions]
+        return Sloped(
+            read(np.asarray(runs[0][0], float)), np.stack([read(np.asarray(dy)) for _, dy in runs], -1)
+        )
+
+    def observe(self, x: np.ndarray, bands: Sequence[evidence.Band], slopes: bool) -> Sloped:
+        """The bands' values, and then women's and men's prevalence at all ages before screening."""
+
+        def read(history: np.ndarray) -> np.ndarray:
+            columns = []
+            for measure, year, youngest, oldest in bands:
+                by_age = history[:, MEASURES.index(measure), year - evidence.BEFORE_SCREENING, 0]
+                ages = slice(youngest - 15, oldest - 14)
+                columns.append(np.average(by_age[:, ages], 1, self.population[0, ages]))
+            overall = (np.average(history[:, 0, 0, sex], 1, self.population[sex]) for sex in (0, 1))
+            return np.stack([*columns, *overall], 1)
+
+        return self._sloped(self._history, x, self.mixing, read, slopes)
+
+    def misfits(self, x: np.ndarray, data: Sequence[evidence.DataSet], slopes: bool) -> Sloped:
+        """Each data set's errors over its median, and how far men's prevalence is outside its bounds."""
+        seen = self.observe(x, [band for one in data for band in one], slopes)
+        observed = np.array([value for one in data for value in one.values()]).T
+        scale = ERROR * np.array([np.median(list(one.values()), 0) for one in data for _ in one]).T
+        women, men = np.maximum(seen.values[:, -2:], 1e-12).T[..., None]
+        excess = men / women - np.clip(men / women, *evidence.MEN_TO_WOMEN)
+        excess_slopes = (excess != 0) * (seen.slopes[:, -1] - men / women * seen.slopes[:, -2]) / women
+        return Sloped(
+            np.hstack([(seen.values[:, :-2] - observed) / scale, excess / RATIO_ERROR]),
+            np.hstack([seen.slopes[:, :-2] / scale[..., None], excess_slopes[:, None] / RATIO_ERROR]),
+        )
+
+    def fall_misfits(self, x: np.ndarray, slopes: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Table 1's three rows at 120 years, taken as the steady state; with slopes in every offset."""
+        before, after = (self._sloped(self._long_run, x, uptake, np.asarray, slopes) for uptake in (0.0, 0.8))
+        rows = np.vstack([np.eye(self.shape[0])[:2], times_counted(self.space.start.types)])
+        (was, d_was), (now, d_now) = (
+            (rows @ y.values, rows @ block_diag(*y.slopes)) for y in (before, after)
+        )
+        published = np.array(evidence.TABLE_1[120])[:, :1] / 100
+        return (1 - now / was - published).ravel() / FALL_ERROR, (
+            now * d_was / was - d_now
+        ) / was / FALL_ERROR
+
+    def system(self, data: Sequence[evidence.DataSet], prior_width: float, falls: bool = False) -> tuple:
+        """The residuals, the prior's last, and their Jacobian, as functions of one vector."""
+
+        def both(vector: np.ndarray, slopes: bool) -> list[tuple[np.ndarray, np.ndarray]]:
+            x = vector.reshape(self.shape)
+            own = self.misfits(x, data, slopes)
+            parts = [(own.values.ravel(), block_diag(*own.slopes))]
+            parts += [self.fall_misfits(x, slopes)] if falls else []
+            return [*parts, (vector / prior_width, np.eye(x.size) / prior_width)]
+
+        return (
+            lambda vector: np.concatenate([values for values, _ in both(vector, False)]),
+            lambda vector: np.vstack([slopes for _, slopes in both(vector, True)]),
+        )
+
+    def fit(self, system: tuple, start: np.ndarray, tolerance: float = 1e-4) -> np.ndarray:
+        found = least_squares(system[0], start.ravel(), system[1], ftol=tolerance, max_nfev=200)
+        if not found.success:
+            raise hj.ConvergenceError(found.message)
+        return found.x.reshape(self.shape)
+
+
+def search_mixing(calibration: Calibration, best: np.ndarray) -> None:
+    published = calibration.mixing
+    for calibration.mixing in itertools.product((0.2, 0.5, 0.8), repeat=2):
+        x = calibration.fit(calibration.system(evidence.STAND_INS, PRIOR_WIDTH), best, 1e-2)
+        squares = (calibration.misfits(x, evidence.STAND_INS, False).values[0] ** 2).sum()
+        print(f"Mixing of (ages, classes) {calibration.mixing}: sum of squares for HPV16 {squares:.1f}")
+    calibration.mixing = published
+
+
+def recover(calibration: Calibration, best: np.ndarray) -> None:
+    planted = best + 0.1 * np.random.default_rng(0).standard_normal(best.shape)
+    planted[:, 0] += 0.5  # well clear of elimination, where there would be no data
+    data = [
+        dict(zip(bands, calibration.observe(planted, bands, False).values.T, strict=False))
+        for bands in evidence.PAPERS_SHAPE
+    ]
+    found = calibration.fit(calibration.system(data, 1e3), np.zeros_like(best), 1e-3)
+    truth, estimate = (calibration.model(x).values for x in (planted, found))
+    for name in START:
+        errors = np.abs(estimate[name] - truth[name]) / (1 if name.endswith("ageing") else truth[name])
+        print(
+            f"Recovered {name}: off by {np.median(errors):.2%} in the median type, at most {errors.max():.2%}"
+        )
+
+
+def refits(system: tuple, best: np.ndarray) -> np.ndarray:
+    """Offsets [draw, type, parameter]: each minimises the residuals plus noise, by damped Gauss-Newton."""
+    residuals, jacobian = system
+    rng, at_best, found = np.random.default_rng(0), residuals(best.ravel()), []
+    for _ in range(DRAWS):
+        goal = at_best + rng.standard_normal(at_best.shape)
+        near = least_squares(lambda x, goal=goal: residuals(x) - goal, best.ravel(), jacobian, ftol=0.02)
+        found.append(near.x.reshape(best.shape) - best)
+    return np.array(found)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=SETTINGS["uk"])
+    parser.add_argument("--blind", type=Path, default="uk-blind.toml", help="for the fit without Table 1")
+    arguments = parser.parse_args()
+    preset = hj.load("uk")
+    calibration = Calibration(preset)
+
+    blind = calibration.fit(calibration.system(evidence.STAND_INS, PRIOR_WIDTH), np.zeros(calibration.shape))
+    hj.save(
+        as_preset(preset, calibration.model(blind), dict.fromkeys(START, FITTED_TO), {}, ""), arguments.blind
+    )
+    search_mixing(calibration, blind)
+    recover(calibration, blind)
+
+    system = calibration.system(evidence.STAND_INS, PRIOR_WIDTH, falls=True)
+    best = calibration.fit(system, blind)
+    for name, x in {"without": blind, "with": best}.items():
+        squares = (calibration.misfits(x, evidence.STAND_INS, False).values ** 2).sum(1)
+        print(f"Sum of squares of the stand-ins by type, {name} Table 1: {squares.round(1)}")
+    offsets = dict(zip(START, np.moveaxis(refits(system, best), -1, 0), strict=True))
+    sources = dict.fromkeys(START, FITTED_TO + AND_TO)
+    hj.save(as_preset(preset, calibration.model(best), sources, offsets, DRAWS_EXPRESS), arguments.out)
+
+
+if __name__ == "__main__":
+    main()
