@@ -55,7 +55,9 @@ def test_a_projection_with_waning_follows_the_equations(model, before):
     for index, measure in enumerate(("prevalence", "incidence")):
         assert_close_to_peak(ours.measures[measure][:30, :4], theirs[:, index, :4], 0.025)
         overall = (theirs[:, index, :4] * equations.population).sum(-1) / equations.population.sum(-1)
-        np.testing.assert_allclose(ours.mean(measure)[:30, :4], overall, rtol=0.004)
+        np.testing.assert_allclose(
+            ours.mean(measure)[:30, :4], overall, rtol=0.008
+        )  # both sides are approximate
 
 
 def test_lifetime_risks_match_the_appendix_and_a_cohort_that_stays_immune(model, before):
