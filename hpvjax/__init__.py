@@ -8,8 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .calibration.fit import calibrate as calibrate
+    from .economics.latency import fit_latency as fit_latency
+    from .economics.strategy import Strategy as Strategy
     from .errors import ConvergenceError as ConvergenceError
     from .errors import InputError as InputError
+    from .io.economics import cost_effectiveness as cost_effectiveness
+    from .io.economics import economic_inputs as economic_inputs
     from .io.presets import load as load
     from .io.presets import save as save
     from .io.presets import vaccine as vaccine
@@ -31,12 +35,16 @@ _HOMES = {
     "CatchUp": "prevention.vaccination",
     "ConvergenceError": "errors",
     "InputError": "errors",
+    "Strategy": "economics.strategy",
     "Vaccination": "prevention.vaccination",
     "Vaccine": "prevention.vaccine",
     "Waning": "prevention.vaccine",
     "calibrate": "calibration.fit",
+    "cost_effectiveness": "io.economics",
+    "economic_inputs": "io.economics",
     "elimination_uptake": "transmission.thresholds",
     "equilibrium": "transmission.solve",
+    "fit_latency": "economics.latency",
     "lifetime_risk": "transmission.lifetime",
     "load": "io.presets",
     "project": "transmission.solve",

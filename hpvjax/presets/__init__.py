@@ -3,6 +3,7 @@
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
+ECONOMICS = FOLDER / "netherlands-economics.toml"
 VACCINES = FOLDER / "vaccines.toml"
 
 # The name that a preset file gives to its equations -> the class that holds them, and its built-in preset.

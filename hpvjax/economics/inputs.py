@@ -1,0 +1,175 @@
+"""The prices, costs and registry counts of an analysis, and the axes along which they are given."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .. import checks
+from ..errors import InputError, unknown
+from ..model import SEXES, Model, Parameter
+
+AGES = np.arange(100)
+TYPES = (16, 18, 31, 33, 35, 39, 45, 51, 52, 58)  # disease is attributed to these, and to "other"
+VACCINES = ("bivalent", "quadrivalent", "nonavalent")
+
+SITES = ("cervix", "anus", "oropharynx", "vulva", "vagina", "penis")
+CANCERS = (
+    *("cervix", "anus_female", "anus_male", "oropharynx_female", "oropharynx_male"),
+    *("vulva", "vagina", "penis"),
+)
+SITE_OF = np.array([SITES.index(cancer.split("_")[0]) for cancer in CANCERS])
+SEX_OF = np.array([int(cancer == "penis" or cancer.endswith("_male")) for cancer in CANCERS])
+
+BAND_WIDTH = 5
+BANDS = np.arange(15, 90, BAND_WIDTH)  # where the registry's bands of age begin
+DIAGNOSIS_AGES = BANDS + 3
+SURVIVAL_GROUPS = np.array([0, 45, 55, 65, 75])  # where the groups of age at diagnosis begin
+FOLLOW_UP = np.array([1, 3, 5, 10])  # years since diagnosis
+SCREENING_AGES = np.arange(30, 65, 5)
+ROUND_OF = np.minimum(np.arange(len(SCREENING_AGES)), 1)  # the first round, or a later one
+YOUNG_WARTS = np.arange(12, 23)
+ADULT_WARTS = np.array([25, 40, 55, 70, 85])  # edges of bands
+MOTHERS = np.arange(15, 55, 5)  # edges of bands
+
+_ROUNDS = ("first_round", "later_rounds")
+_ONSETS = ("juvenile", "adult")
+
+
+def _input(meaning: str, *axes: Any, share: bool = False) -> tuple[Parameter, tuple[str, ...]]:
+    """A parameter, and the labels of its first axis if that is given as a tuple of them."""
+    sizes = tuple(axis if isinstance(axis, int) else len(axis) for axis in axes)
+    labels = axes[0] if axes and isinstance(axes[0], tuple) else ()
+    return Parameter(meaning, "probability" if share else "positive", sizes), labels
+
+
+_INPUTS = {
+    "cohort_size": _input("girls, and boys, in a birth cohort at cohort_age"),
+    "cohort_age": _input("the age at which a cohort is counted, and from which one cohort is discounted"),
+    "threshold": _input("willingness to pay for a life-year or QALY"),
+    "cost_discount": _input("yearly discount rate of costs", share=True),
+    "effect_discount": _input("yearly discount rate of effects", share=True),
+    "discount_lost_years": _input(
+        "1 discounts a lost life-year from when it would be lived, 0 from the diagnosis", share=True
+    ),
+    "dose_price": _input("price of one dose, with its delivery", VACCINES),
+    "population": _input("people in each five-year band from 15 to 89", SEXES, BANDS),
+    "cancer_cases": _input("yearly diagnoses in those bands, with or without HPV", CANCERS, BANDS),
+    "cancer_survival": _input(
+        "relative survival at 1, 3, 5 and 10 years, if diagnosed under 45, at 45-54, 55-64, 65-74 or 75+",
+        *(SITES, SURVIVAL_GROUPS, FOLLOW_UP),
+        share=True,
+    ),
+    "cancer_patients": _input("patients behind each row of cancer_survival", SITES, SURVIVAL_GROUPS),
+    "hpv_positive": _input("HPV-positive tumours, and tumours tested", SITES[1:], 2),
+    "hazard_ratio": _input("hazard ratio of death if HPV-positive, and its 95% interval", SITES, 3),
+    "cancer_types": _input(
+        "tumours with 16, 18, 31, 33, 35, 39, 45, 51, 52, 58 and other types", SITES, len(TYPES) + 1
+    ),
+    "latency_shape": _input("k: shape of the gamma time from infection to diagnosis", CANCERS),
+    "latency_scale": _input("θ: its scale, in years", CANCERS),
+    "treatment_cost": _input("cost of treating a cancer", CANCERS),
+    "palliative_cost": _input("cost of care for a patient who dies of it", CANCERS),
+    "screening_attendance": _input("share of women screened at 30, 35, ... 60", SCREENING_AGES, share=True),
+    "women_screened": _input("women screened at those ages", SCREENING_AGES),
+    "lesions_found": _input("CIN2/3 found among them", SCREENING_AGES),
+    "lesion_types": _input("share of CIN2/3 due to each of the ten types", _ROUNDS, len(TYPES), share=True),
+    "lesions_typed": _input("lesions behind those shares", _ROUNDS),
+    "cin3_share": _input("share of CIN2/3 that is CIN3", share=True),
+    "lesion_cost": _input("cost of a diagnosis", ("cin2", "cin3")),
+    "lesion_qalys": _input("QALYs lost to a CIN2/3"),
+    "colposcopy_cost": _input("cost of a colposcopy"),
+    "predictive_value": _input("share of colposcopies that find CIN2/3", _ROUNDS, 4, share=True),
+    "predictive_value_falls": _input("the falls in lesions at which those hold", _ROUNDS, 4, share=True),
+    "warts_incidence": _input("episodes per person per year, under 25 and from 25", SEXES, 2, share=True),
+    "warts_young": _input("relative incidence of warts at each age from 12 to 22", YOUNG_WARTS),
+    "warts_adult": _input("relative incidence at 25-39, 40-54, 55-69 and 70-84", SEXES, 4),
+    "warts_observed": _input("people of each sex and year of age behind those rates"),
+    "warts_low_risk_share": _input("share of warts due to types 6 and 11", share=True),
+    "warts_cost": _input("cost of an episode of warts"),
+    "warts_qalys": _input("QALYs lost to an episode"),
+    "papillomatosis_incidence": _input("onsets per person per year, under 18 and after", _ONSETS, share=True),
+    "papillomatosis_evidence": _input("gamma shape of the uncertainty in each rate", _ONSETS),
+    "papillomatosis_onset": _input(
+        "log-normal mixture for the age at onset", ("weight", "log_mean", "log_variance"), 3
+    ),
+    "papillomatosis_duration": _input("mean years of illness"),
+    "papillomatosis_cost": _input("cost of a year of illness"),
+    "papillomatosis_qalys": _input("QALYs lost in a year of illness"),
+    "birth_rate": _input("births per woman per year at 15-19, ... 45-49", len(MOTHERS) - 1, share=True),
+}
+_ABOVE_ZERO = (
+    *("cohort_size", "population", "hazard_ratio", "latency_scale", "predictive_value", "warts_observed"),
+    *("papillomatosis_evidence", "papillomatosis_duration", "women_screened"),
+)
+
+
+class EconomicInputs(Model):
+    """Everything in an analysis but transmission, with `parameters`, `replace` and `source_of` as in a model.
+
+    `replace` takes a mapping to change only some rows: `replace(dose_price={"nonavalent": 52.5})`.
+    """
+
+    AGES: ClassVar[range] = range(len(AGES))
+    PARAMETERS: ClassVar[Mapping[str, Parameter]] = {name: entry[0] for name, entry in _INPUTS.items()}
+    LABELS: ClassVar[Mapping[str, tuple[str, ...]]] = {name: entry[1] for name, entry in _INPUTS.items()}
+
+    def replace(self, **values: Any) -> Self:
+        """New inputs with some values changed. Traceable."""
+        for name in values:
+            if name not in self.PARAMETERS:
+                raise unknown("economic input", name, self.PARAMETERS)
+        whole = {name: self._rows(name, x) if isinstance(x, Mapping) else x for name, x in values.items()}
+        changed = super().replace(**whole)
+        changed.check()
+        return changed
+
+    def _rows(self, name: str, by_label: Mapping[str, Any]) -> list[Any]:
+        labels, shape = self.LABELS[name], self.shape_of(name)[1:]
+        if not labels:
+            raise InputError(f"{name} has no named rows; give it whole")
+        rows = list(self.values[name])
+        for label, value in by_label.items():
+            if label not in labels:
+                raise unknown(f"row of {name}", label, labels)
+            xp = jnp if any(isinstance(x, jax.Array) for x in jax.tree.leaves(value)) else np
+            try:
+                row = xp.asarray(value)
+            except (TypeError, ValueError):
+                row = None
+            if row is None or row.shape != shape:
+                raise InputError(
+                    f"{name}.{label} must be " + (f"numbers of shape {shape}" if shape else "one number")
+                )
+            self.PARAMETERS[name].check(f"{name}.{label}", row if row.dtype.kind in "iuf" else value)
+            rows[labels.index(label)] = 1.0 * row
+        return rows
+
+    def check(self) -> None:
+        """Refuse concrete values that contradict each other."""
+        seen = {name: checks.concrete(value) for name, value in self.values.items()}
+        v = {name: np.full(self.shape_of(name), np.nan) if x is None else x for name, x in seen.items()}
+        low, high = v["hazard_ratio"][:, 1:].T
+        faults = [
+            *((name, v[name] <= 0, "must be above zero") for name in _ABOVE_ZERO),
+            ("cohort_age", v["cohort_age"] > AGES[-1], f"cannot be above {AGES[-1]}"),
+            ("cancer_cases", v["cancer_cases"] > v["population"][SEX_OF], "has more cases than people"),
+            ("cancer_survival", np.diff(v["cancer_survival"]) > 0, "rises with time"),
+            ("hpv_positive", np.diff(v["hpv_positive"]) < 0, "has more positive than tested"),
+            (
+                "hazard_ratio",
+                (v["hazard_ratio"][:, 0] < low) | (v["hazard_ratio"][:, 0] > high),
+                "must be the estimate, then the lower and the upper end of its interval",
+            ),
+            ("latency_shape", v["latency_shape"] < 1, "must be at least 1"),
+            ("lesions_found", v["lesions_found"] > v["women_screened"], "is more than women_screened"),
+            ("lesion_types", v["lesion_types"].sum(-1) > 1 + 1e-6, "adds up to more than 1"),
+            ("predictive_value_falls", np.diff(v["predictive_value_falls"]) <= 0, "must rise"),
+            ("papillomatosis_onset", v["papillomatosis_onset"] <= 0, "must be above zero"),
+        ]
+        for name, wrong, rule in faults:
+            if np.any(wrong):
+                labels = self.LABELS[name]
+                raise InputError(f"{name}{'.' + labels[np.argwhere(wrong)[0][0]] if labels else ''} {rule}")

@@ -1,0 +1,131 @@
+"""One analysis from inputs to draws: transmission, falls in disease, doses and the life table."""
+
+import dataclasses
+import math
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..batching import is_traced, map_batch
+from ..population.curves import curve
+from ..transmission.solve import alike
+from ..transmission.system import CompartmentalModel
+from . import life_table, posterior
+from .falls import Falls, Given, everything, falls
+from .inputs import CANCERS, TYPES, EconomicInputs
+from .runs import Runs, backend
+from .strategy import Strategy, low_risk_stand_in
+from .timeline import COST, EFFECT, Horizon, Timeline, recipients, timeline
+
+CHUNK = 250  # draws in one call. Any number of draws then shares one compiled program.
+TRANSMISSION = "transmission"
+GROUPS = (*posterior.GROUPS, TRANSMISSION)
+
+_mortality = jax.jit(lambda model: curve(model, "mortality"))
+
+
+class Course(NamedTuple):
+    """What a strategy does and costs, before any posterior draw."""
+
+    falls: Falls  # with a leading axis of transmission draws
+    doses: Array  # [kind, programme]
+    spending: Array  # [programme], discounted
+
+
+class Study(eqx.Module):
+    """A checked description of an analysis. `draws` is None for the posterior means alone."""
+
+    model: CompartmentalModel
+    strategies: tuple[Strategy, ...]
+    inputs: EconomicInputs
+    horizon: Horizon | None
+    key: Array | None
+    names: tuple[str, ...] = eqx.field(static=True)
+    draws: int | None = eqx.field(static=True)
+    effect: str = eqx.field(static=True)
+    step: float | None = eqx.field(static=True)
+
+    def numbers(self) -> EconomicInputs:
+        """The inputs as the compiled functions take them."""
+        return jax.tree.map(jnp.asarray, self.inputs.for_solver())
+
+    def timeline(self) -> Timeline:
+        """The grid, under the mortality of the model (of its first draw, if it is a batch)."""
+        model = self.model.for_solver()
+        mortality = model.values["mortality"][(0,) * len(model.batch_shape)]
+        alone = dataclasses.replace(model, values={"mortality": mortality})
+        return timeline(self.numbers(), _mortality(alone), self.horizon)
+
+    def course(self, strategy: Strategy, line: Timeline, runs: Runs, herd_effect: bool = True) -> Course:
+        """A strategy's falls in disease, and its doses."""
+        dtype, parts = line.alive.dtype, strategy.programmes
+        people: Any = np.zeros((3, 0, 2), dtype)
+        if parts:
+            schedule = _as_floats(alike(parts, self.model.types), dtype)
+            first, lead = (self.horizon.first_year, self.horizon.lead) if self.horizon else (None, 0)
+            people = recipients(line, schedule, first, lead)
+        prices = strategy.prices(self.inputs)
+        xp = backend(people, prices, strategy)
+        each = xp.array([strategy.doses, strategy.catch_up_doses], dtype).T
+        doses = (xp.asarray(people) * each[None]).sum(-1)
+
+        fixed = strategy.low_risk_fall
+        derives = fixed is None or not herd_effect
+        stand_in = runs.get(low_risk_stand_in(parts) if derives else (), herd_effect).incidence
+        bounds = [np.nan if derives else fixed, np.nan if fixed is None else fixed]
+        predictive_value = strategy.predictive_value if herd_effect else None
+        given = Given(xp.array(bounds, dtype), xp.array(predictive_value or [np.nan] * 2, dtype))
+        uptakes = jax.tree.leaves([(x.girls, x.boys) for p in parts for x in (p, *p.catch_up)])
+        vaccinates = xp.array(uptakes, dtype).sum() > 0
+        compared = runs.get(()), runs.get(parts, herd_effect), stand_in[:, :, TYPES.index(18)]
+        fallen = map_batch(falls, compared, line, self.numbers(), given, vaccinates)
+        return Course(fallen, doses, doses[COST] * xp.array(prices, dtype))
+
+    def no_disease(self, line: Timeline, model_draws: int) -> Falls:
+        """The falls that measure the whole burden, in the shape of a strategy's."""
+        whole = everything(line, self.numbers())
+        xp = backend(whole)
+        return jax.tree.map(lambda x: jnp.asarray(xp.broadcast_to(x, (model_draws, *x.shape))), whole)
+
+    def averted(self, line: Timeline, all_falls: Sequence[Falls], varying: Collection[str] = GROUPS) -> Any:
+        """[falls, draw, kind, outcome] on shared draws, with the groups that do not vary at their means."""
+        inputs, count, traced = self.numbers(), self.draws or 1, is_traced((self, line, all_falls))
+        chunks = math.ceil(count / CHUNK)
+        size = math.ceil(count / chunks) if traced else CHUNK
+        varies = {group: np.bool_(self.draws and group in varying) for group in posterior.GROUPS}
+        key = jax.random.key(0) if self.key is None else self.key
+        if TRANSMISSION not in varying:
+            all_falls = jax.tree.map(_mean_of_draws, all_falls)
+
+        def chunk(numbers: Array) -> list[Array]:
+            if traced and self.draws is None:
+                draws = jax.tree.map(lambda x: x[None], posterior.centre(inputs))
+            else:
+                draws = posterior.sample(inputs, key, numbers, varies)
+            burdens = life_table.burden(draws, line, inputs)
+            return [life_table.averted(burdens, each, numbers, line, inputs) for each in all_falls]
+
+        parts = map_batch(chunk, np.arange(chunks * size, dtype=np.int32).reshape(chunks, size))
+        xp = backend(parts)
+        return xp.stack([xp.asarray(x).reshape(-1, *x.shape[2:])[:count] for x in parts])
+
+    def totals(self, averted: Any, courses: Sequence[Course]) -> tuple[Any, Any]:
+        """Net costs and effects [draw, strategy] against no vaccination."""
+        xp = backend(averted, [p.spending for p in courses])
+        spending = xp.stack([p.spending.sum() for p in courses])
+        counted = None if self.effect == "qalys" else len(CANCERS)
+        return spending[None] - averted[:, :, COST].sum(-1).T, averted[:, :, EFFECT, :counted].sum(-1).T
+
+
+def _as_floats(tree: Any, dtype: Any) -> Any:
+    return jax.tree.map(lambda x: backend(x).asarray(x, dtype), tree)
+
+
+def _mean_of_draws(x: Array) -> Array:
+    xp = backend(x)
+    return jnp.asarray(xp.broadcast_to(xp.asarray(x).mean(0), x.shape))

@@ -1,0 +1,139 @@
+"""Who is counted, when, and with what discount: all that no draw and no strategy changes.
+
+Both modes are sums over a grid of calendar years and ages. One cohort at the steady state is a grid of
+a single year, discounted by age. Many cohorts are a grid of many years, discounted by year.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..kernels import safe
+from ..population.curves import person_years, survival
+from ..prevention.coverage import LONG_RUN, coverage, doses_between
+from ..prevention.vaccination import Vaccination
+from .inputs import AGES, DIAGNOSIS_AGES, FOLLOW_UP, MOTHERS, SEX_OF, EconomicInputs
+from .latency import diagnosed_in_band
+
+# The leading axis of every weighted sum: not discounted, discounted as a cost, and as an effect.
+COUNT, COST, EFFECT = range(3)
+ADULTHOOD = 18
+
+
+class Horizon(eqx.Module):
+    """The calendar years that are counted. Simulation starts `lead` years before `first_year`."""
+
+    first_year: Any
+    born: tuple[Any, Any]  # the first and last year of birth that count
+    years: int = eqx.field(static=True)
+    lead: int = eqx.field(static=True)
+
+
+class Timeline(NamedTuple):
+    """Weights on the grid, and the life table's constants."""
+
+    weight: Array  # [kind, year, age]
+    by_infection: Array  # [kind, band, age at infection, year of infection]: the weight of the diagnosis
+    latency: Array  # [cancer, band, age at infection], in proportion to the chance of diagnosis in the band
+    alive: Array  # [sex, age]: members of a cohort at each birthday
+    lived: Array  # [sex, age]: their person-years
+    years_lost: Array  # [cancer, band, follow-up]: per unit of excess mortality at that follow-up
+    onsets: Array  # [kind, juvenile or adult, sex, age]: papillomatosis per unit of incidence
+    illness: Array  # [kind]: years of papillomatosis, as of its onset
+
+
+def _years_lost(alive: Array, discount: Array) -> Array:
+    """Excess mortality is linear between the follow-up times, and constant after the last."""
+    share = np.stack([np.interp(AGES, [0, *FOLLOW_UP], row) for row in np.eye(len(FOLLOW_UP) + 1)[1:]], 1)
+    later = jnp.pad(alive, ((0, 0), (0, len(AGES))))[:, DIAGNOSIS_AGES[:, None] + AGES[None]]
+    expected = safe.divide(later, later[..., :1]) * discount[None, None]
+    return jnp.matmul(expected, share.astype(alive.dtype), precision="highest")[SEX_OF]
+
+
+def _onsets(p: dict[str, Array], lived: Array, per_birth: Array, discount: Array) -> Array:
+    """Adult onsets fall on the cohort itself, and juvenile ones on its women when they give birth."""
+    middle = jnp.log(jnp.asarray(AGES + 0.5, lived.dtype))[None]
+    share, mean, variance = p["papillomatosis_onset"][..., None]
+    density = (
+        share * jax.lax.rsqrt(variance) * jnp.exp(-((middle - mean) ** 2) / (2 * variance) - middle)
+    ).sum(0)
+    young = AGES < ADULTHOOD
+    in_child, in_adult = (jnp.where(ages, density, 0) for ages in (young, ~young))
+    adult = (
+        jnp.where(young[None], 0, lived).sum(1, keepdims=True) * safe.divide(in_adult, in_adult.sum())[None]
+    )
+    childhood = jnp.where(young[None], per_birth, 0).sum() / 2
+    per_child = childhood * safe.divide((discount * in_child[None]).sum(1), in_child.sum())
+    fertility = jnp.pad(p["birth_rate"], 1)[np.searchsorted(MOTHERS, AGES, side="right")]
+    births = jnp.where(np.array([[True], [False]]), lived * fertility[None], 0)
+    juvenile = per_child[:, None, None] * births[None]
+    return jnp.stack([juvenile, jnp.broadcast_to(adult, juvenile.shape)], 1)
+
+
+@jax.jit
+def timeline(inputs: EconomicInputs, mortality: Array, horizon: Horizon | None) -> Timeline:
+    """The grid of one cohort at the steady state, or of all cohorts over a horizon."""
+    p, dtype = inputs.parameters(), mortality.dtype
+    ages = jnp.asarray(AGES, dtype)
+    force = jnp.log1p(jnp.stack([jnp.zeros((), dtype), p["cost_discount"], p["effect_discount"]]))
+
+    def discount(time: Array) -> Array:
+        return jnp.exp(-force.reshape(-1, *[1] * time.ndim) * time[None])
+
+    if horizon is None:
+        weight = discount(ages[None] - p["cohort_age"])
+        by_infection = weight[:, 0, DIAGNOSIS_AGES, None, None] * jnp.ones((1, 1, len(AGES), 1), dtype)
+    else:
+        year = jnp.arange(-horizon.lead, horizon.years, dtype=dtype)[:, None]
+        first, last = (x - horizon.first_year for x in horizon.born)
+        born = year - ages[None]
+        counted = jnp.where(year >= 0, safe.overlap(born, born + 1, first, last + 1), 0)
+        weight = discount(jnp.maximum(year, 0)) * counted[None]
+        lag = np.maximum(DIAGNOSIS_AGES[:, None] - AGES[None], 0)
+        padded = jnp.pad(weight, ((0, 0), (0, len(AGES)), (0, 0)))
+        by_infection = padded[
+            :, lag[..., None] + jnp.arange(len(year))[None, None], DIAGNOSIS_AGES[:, None, None]
+        ]
+
+    before = (mortality * safe.overlap(ages, ages + 1, 0, p["cohort_age"])[None]).sum(1, keepdims=True)
+    births, per_birth = p["cohort_size"] * jnp.exp(before), person_years(mortality)
+    alive, lived = births * survival(mortality), births * per_birth
+    latency = diagnosed_in_band(p["latency_shape"], p["latency_scale"])
+    return Timeline(
+        weight,
+        by_infection,
+        safe.divide(latency, latency.max(-1, keepdims=True)),
+        alive,
+        lived,
+        _years_lost(alive, discount(ages * p["discount_lost_years"])[EFFECT]),
+        _onsets(p, lived, per_birth, discount(ages)),
+        1 / (1 / p["papillomatosis_duration"] + force),
+    )
+
+
+@functools.partial(jax.jit, static_argnames="lead")
+def recipients(line: Timeline, programmes: Sequence[Vaccination], first_year: Any, lead: int) -> Array:
+    """The people vaccinated, [kind, programme, routine or catch-up]; in the long run if no year is given."""
+    dtype = line.alive.dtype
+    year = jnp.arange(-lead, line.weight.shape[1] - lead, dtype=dtype)[None, :, None]
+    born = year - jnp.asarray(AGES - 0.5, dtype)[None, None]
+    ends = year + jnp.array([0, 1], dtype)[:, None, None]
+
+    def given(programmes: Sequence[Vaccination], sex: int) -> Array:
+        covered = coverage(programmes, sex, LONG_RUN if first_year is None else first_year, born, 1.0, ends)
+        return doses_between(covered[:, 0], covered[:, 1])[0] * line.alive[sex][None, None]
+
+    def weighted(programmes: Sequence[Vaccination]) -> Array:
+        people = given(programmes, 0) + given(programmes, 1)
+        return (line.weight[:, None] * people[None]).sum((2, 3))
+
+    everyone = weighted(programmes)
+    has_catch_up = any(p.catch_up for p in programmes)
+    routine = weighted([p.without_catch_up() for p in programmes]) if has_catch_up else everyone
+    return jnp.stack([routine, everyone - routine], -1)

@@ -1,0 +1,66 @@
+"""The built-in economic inputs, and the analysis that takes them by default."""
+
+import functools
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from .. import presets
+from ..economics.analysis import MODEL_DRAWS, analyse, describe, transmission_runs
+from ..economics.inputs import TYPES, EconomicInputs
+from ..economics.result import CostEffectiveness
+from ..model import About, Source
+from ..transmission.system import CompartmentalModel
+
+
+@functools.cache
+def _dutch_inputs() -> EconomicInputs:
+    file = tomllib.loads(presets.ECONOMICS.read_text(encoding="utf-8"))
+    values, sources = {}, {}
+    for name, labels in EconomicInputs.LABELS.items():
+        entry = file["inputs"][name]
+        values[name] = np.array([entry["value"][label] for label in labels] or entry["value"], float)
+        values[name].flags.writeable = False
+        sources[name] = Source(entry["kind"], entry["source"])
+    return EconomicInputs(values, TYPES, about=About(file["title"], sources, dict(values)))
+
+
+def economic_inputs(**changes: Any) -> EconomicInputs:
+    """The Dutch prices, costs and registry counts, with any of them changed as `replace` would."""
+    return _dutch_inputs().replace(**changes)
+
+
+def cost_effectiveness(
+    model: CompartmentalModel,
+    strategies: Mapping[str, Any],
+    draws: int | None = 1000,
+    key: Array | None = None,
+    *,
+    inputs: EconomicInputs | None = None,
+    effect: str = "life_years",
+    years: int | None = None,
+    from_year: Any = None,
+    born: Sequence[Any] | None = None,
+    model_draws: int = MODEL_DRAWS,
+    direct_effect: bool = True,
+    step: float | None = None,
+) -> CostEffectiveness:
+    """The costs and effects of named strategies, on posterior draws that all of them share.
+
+    A strategy is a `Strategy`, or a bare programme at the default price and two doses. `effect` is
+    "life_years" or "qalys". `draws=None` evaluates once at the posterior means, and needs no key.
+
+    Without `years`, one cohort is followed at the new steady state. With `years`, everyone alive in that
+    many calendar years from `from_year` (by default the strategies' start) is counted, or only those
+    `born` from one year to another.
+
+    Transmission is solved for `model_draws` of the model's saved draws, which the posterior draws take
+    in turn; a batch of models is used as it is. `direct_effect=False` saves the runs without herd effect.
+    """
+    inputs = _dutch_inputs() if inputs is None else inputs
+    timing = {"years": years, "from_year": from_year, "born": born, "step": step}
+    study = describe(model, strategies, inputs, draws=draws, key=key, effect=effect, **timing)
+    return analyse(study, transmission_runs(study, model_draws), direct_effect)
