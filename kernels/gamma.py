@@ -1,4 +1,4 @@
-"""The gamma distribution: draws in bulk, and its mass by year. Both are differentiable in its shape."""
+"""The gamma distribution: variates, and its mass by year. Both are differentiable in its shape."""
 
 import jax
 import jax.numpy as jnp
@@ -12,40 +12,24 @@ _NODES = (0.0694318442029737, 0.3300094782075719, 0.6699905217924281, 0.93056815
 _WEIGHTS = (0.1739274225687269, 0.3260725774312731, 0.3260725774312731, 0.1739274225687269)
 
 
-def _proposal(shape: Array, normal: Array) -> tuple[Array, Array]:
-    """A candidate for Gamma(shape + 1), and the logarithm of its chance of acceptance."""
-    d = shape + 2 / 3
-    x = normal * lax.rsqrt(9 * d)
-    possible = x > -1
-    x = jnp.where(possible, x, 0)
-    # log(1 + x) less its first three terms; the series spares large shapes the cancellation
-    series = x**4 * (-1 / 4 + x * (1 / 5 + x * (-1 / 6 + x / 7)))
-    remainder = jnp.where(jnp.abs(x) < 0.1, series, jnp.log1p(x) - x * (1 - x * (1 / 2 - x / 3)))
-    return d * (1 + x) ** 3, jnp.where(possible, 3 * d * remainder, -jnp.inf)
+def normal(uniform: Array) -> Array:
+    """A standard normal variate from a uniform one."""
+    return 2**0.5 * erfinv(2 * uniform - 1)
 
 
-def draw(key: Array, shape: Array) -> Array:
-    """One Gamma(shape, 1) variate for each entry of a vector.
+def variate(shape: Array, first: Array, second: Array) -> Array:
+    """A Gamma(shape, 1) variate from two independent uniform ones, strictly between 0 and 1.
 
-    This is Marsaglia and Tsang's method (2000, ACM Trans Math Softw 26:363) with one rejection loop for
-    the whole vector, where `jax.random.gamma` runs a loop for each entry. The derivative is that of the
-    accepted candidate.
+    The first gives Gamma(shape + 1) by Wilson and Hilferty's cube root of a normal variate, with the next
+    two terms of its Cornish-Fisher series. The second lowers the shape by one, exactly. From a shape of
+    0.5 up, the distribution function is within 0.001 of the true one. Unlike `jax.random.gamma` there is
+    no rejection loop, so it is one wide operation, and smooth in the shape.
     """
-    fixed = lax.stop_gradient(shape)
-    edge = float(jnp.finfo(shape.dtype).eps)
-
-    def propose(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        attempt, kept, accepted = state
-        uniform = jax.random.uniform(jax.random.fold_in(key, attempt), kept.shape, shape.dtype, edge, 1)
-        fresh = jnp.stack([2**0.5 * erfinv(2 * uniform[0] - 1), jnp.log(uniform[1])])
-        kept = jnp.where(accepted[None], kept, fresh)
-        return attempt + 1, kept, ~(kept[1] > _proposal(fixed, kept[0])[1])  # a NaN shape ends the loop too
-
-    start = jnp.int32(0), jnp.zeros((2, *shape.shape), shape.dtype), jnp.zeros(shape.shape, bool)
-    _, (normal, log_uniform), _ = lax.while_loop(lambda state: ~state[2].all(), propose, start)
-    larger, log_chance = _proposal(shape, normal)
-    # Given acceptance, uniform / chance is a fresh uniform, which turns shape + 1 into shape.
-    return larger * jnp.exp((log_uniform - log_chance) / shape)
+    z, larger = normal(first), shape + 1
+    spread = lax.rsqrt(9 * larger)
+    z += spread**2 * (2 * spread * (z**2 - 1) / 3 - z * (z**2 - 3) / 12)
+    root = jnp.maximum(1 - spread**2 + z * spread, 0.01)
+    return larger * root**3 * jnp.exp(jnp.log(second) / shape)
 
 
 def yearly_mass(shape: Array, scale: Array, years: int) -> Array:

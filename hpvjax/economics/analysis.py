@@ -130,4 +130,4 @@ def analyse(study: Study, runs: Runs, direct_effect: bool = True) -> CostEffecti
     averted = study.averted(line, [whole, *(x.falls for x in (*total, *direct))])
     burden, in_total, directly = averted[0], averted[1 : 1 + len(total)], averted[1 + len(total) :]
     arrays = (*study.totals(in_total, total), burden, in_total, directly if direct else None, runs.converged)
-    return CostEffectiveness(*jax.tree.map(jnp.asarray, arrays), study, line, total)  # type: ignore[call-arg]
+    return CostEffectiveness(*jax.device_put(arrays), study, line, total)  # type: ignore[call-arg]

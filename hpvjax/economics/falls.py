@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array
 
 from ..kernels import safe
+from .arrays import backend
 from .inputs import DIAGNOSIS_AGES, ROUND_OF, SCREENING_AGES, SEX_OF, TYPES, EconomicInputs
-from .posterior import WARTS_AGES, centre
+from .posterior import PRIOR, WARTS_AGES, lesion_counts
 from .timeline import Timeline
 
 
@@ -37,8 +38,7 @@ class Given(NamedTuple):
     predictive_value: Array  # [round]
 
 
-def _low_risk(line: Timeline, fall: Array) -> tuple[Array, Array]:
-    weighted = (line.weight[:, :, None] * fall[None]).sum(1)
+def _low_risk(line: Timeline, weighted: Array) -> tuple[Array, Array]:
     return weighted[..., WARTS_AGES[0] : WARTS_AGES[-1] + 1], (line.onsets * weighted[:, None]).sum((2, 3))
 
 
@@ -80,11 +80,11 @@ def falls(
     )
 
     lesions = with_other(safe.divide(drop(before.prevalence, after.prevalence), before.prevalence))
-    in_all = (lesions * centre(inputs).lesion_types[ROUND_OF].T[None]).sum(1)
+    typed = (lesion_counts(inputs) + PRIOR)[ROUND_OF].T[None]
+    in_all = (lesions * typed).sum(1) / typed.sum(1)
     fixed = given.predictive_value[ROUND_OF][None]
-    now, then = _predictive_value(p, in_all), _predictive_value(p, jnp.zeros_like(in_all))
-    now = jnp.where(jnp.isnan(fixed), now, fixed)
-    now, then = now[:, None], then[:, None]
+    now = jnp.where(jnp.isnan(fixed), _predictive_value(p, in_all), fixed)[:, None]
+    then = p["predictive_value"][None, None, ROUND_OF, 0]
     colposcopies = (now - then + lesions * then) / (now * then)  # 1 / then - (1 - lesions) / now
     screened = line.weight[..., SCREENING_AGES][:, :, None]
 
@@ -96,19 +96,20 @@ def falls(
         with_other(cancer),
         (screened * lesions[None]).sum(1),
         (screened * colposcopies[None]).sum(1),
-        *_low_risk(line, low_risk),
+        *_low_risk(line, (line.weight[:, :, None] * low_risk[None]).sum(1)),
     )
 
 
-@jax.jit
 def everything(line: Timeline, inputs: EconomicInputs) -> Falls:
     """The falls if no HPV disease were left, which measure the burden without vaccination."""
-    weight, p = line.weight.sum(1), inputs.parameters()
-    by_type = jnp.broadcast_to(weight[:, None], (len(weight), len(TYPES) + 1, weight.shape[1]))
+    xp = backend(line, inputs)
+    line = jax.tree.map(xp.asarray, line)
+    weight = line.weight.sum(1)[:, None]
+    by_type = xp.repeat(weight, len(TYPES) + 1, 1)
     lesions = by_type[..., SCREENING_AGES]
     return Falls(
-        jnp.repeat(by_type[:, :, None, DIAGNOSIS_AGES], len(SEX_OF), 2),
+        xp.repeat(by_type[:, :, None, DIAGNOSIS_AGES], len(SEX_OF), 2),
         lesions,
-        lesions / _predictive_value(p, jnp.zeros_like(lesions[0, :1]))[None],
-        *_low_risk(line, jnp.ones_like(line.alive)[None]),
+        lesions / inputs.values["predictive_value"][None, None, ROUND_OF, 0],
+        *_low_risk(line, xp.repeat(weight, 2, 1)),
     )

@@ -20,7 +20,7 @@ from .inputs import (
     SURVIVAL_GROUPS,
     EconomicInputs,
 )
-from .posterior import WARTS_AGES, Draw
+from .posterior import WARTS_AGES, quantities
 from .timeline import COST, COUNT, EFFECT, Timeline
 
 OUTCOMES = (*CANCERS, "cin2plus", "colposcopies", "warts", "papillomatosis_juvenile", "papillomatosis_adult")
@@ -53,8 +53,8 @@ def positive_survival(survival: Array, positive: Array, hazard_ratio: Array) -> 
     return jnp.exp(jax.lax.fori_loop(0, _NEWTON_STEPS, improve, target / (positive + (1 - positive) * power)))
 
 
-def _burden(draw: Draw, line: Timeline, inputs: EconomicInputs) -> Burden:
-    p = inputs.parameters()
+def _burden(variates: Array, line: Timeline, inputs: EconomicInputs) -> Burden:
+    p, draw = inputs.parameters(), quantities(variates, inputs)
     by_site = (x[:, None, None] for x in (draw.hpv_positive, draw.hazard_ratio))
     dead = 1 - positive_survival(draw.survival, *by_site)[SITE_OF[:, None], _GROUP_OF[None]]
     at_risk = BAND_WIDTH * line.alive[SEX_OF[:, None], DIAGNOSIS_AGES[None]]
@@ -93,9 +93,9 @@ def _averted(burden: Burden, falls: Falls, line: Timeline, inputs: EconomicInput
 
 
 @jax.jit
-def burden(draws: Draw, line: Timeline, inputs: EconomicInputs) -> Burden:
+def burden(variates: Array, line: Timeline, inputs: EconomicInputs) -> Burden:
     """The burden in each of a batch of draws."""
-    return jax.vmap(_burden, (0, None, None))(draws, line, inputs)
+    return jax.vmap(_burden, (0, None, None))(variates, line, inputs)
 
 
 @jax.jit

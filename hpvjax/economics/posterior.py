@@ -1,17 +1,19 @@
 """Posteriors of the rates and shares behind the counts, with Jeffreys priors (supplement, 1.1 and 1.2).
 
-Every Beta and Dirichlet variate is a ratio of gamma variates, and all of those come from one call.
+Every Beta and Dirichlet variate is a ratio of gamma variates, so a draw is one vector of variates.
 """
 
-from typing import NamedTuple
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..kernels import gamma, safe
-from .inputs import ADULT_WARTS, AGES, SEX_OF, SITES, YOUNG_WARTS, EconomicInputs
+from ..kernels import gamma
+from .arrays import backend
+from .inputs import ADULT_WARTS, AGES, SEX_OF, YOUNG_WARTS, EconomicInputs
 
 PRIOR = 0.5
 WARTS_AGES = np.arange(YOUNG_WARTS[0], ADULT_WARTS[-1])
@@ -42,94 +44,110 @@ class Draw(NamedTuple):
     papillomatosis: Array  # [juvenile or adult], per year
 
 
+def _shape(name: str) -> tuple[Any, ...]:
+    return EconomicInputs.PARAMETERS[name].axes
+
+
+# The variates behind each quantity, in the order of `Draw`. A Beta variate takes two.
+_SHAPES = {
+    "cancer_risk": (2, *_shape("cancer_cases")),
+    "survival": (2, *_shape("cancer_survival")),
+    "hazard_ratio": _shape("hazard_ratio")[:1],
+    "hpv_positive": _shape("hpv_positive")[::-1],
+    "cancer_types": _shape("cancer_types"),
+    "lesion_risk": (2, *_shape("lesions_found")),
+    "lesion_types": (2, _shape("cancer_types")[1]),
+    "warts": (2, 2, len(WARTS_AGES)),
+    "papillomatosis": (2,),
+}
+_SIZES = [int(np.prod(shape)) for shape in _SHAPES.values()]
+_QUANTITY = np.repeat(list(_SHAPES), _SIZES)
+
+
 def warts_by_age(inputs: EconomicInputs) -> Array:
     """Episodes per person per year, [sex, one of WARTS_AGES] (supplement, 1.4.1).
 
     The shapes by age are scaled so that their plain means over ages 1-24 and 25-100 are the two rates.
     """
-    p = inputs.parameters()
+    p, xp = inputs.values, backend(inputs)
     shape = p["warts_adult"][:, np.repeat(np.arange(len(ADULT_WARTS) - 1), np.diff(ADULT_WARTS))]
     adult_years, young_years = len(AGES) + 1 - int(ADULT_WARTS[0]), int(ADULT_WARTS[0]) - 1
-    adult = shape * safe.divide(adult_years * p["warts_incidence"][:, 1:], shape.sum(1, keepdims=True))
+    adult = shape * adult_years * p["warts_incidence"][:, 1:] / shape.sum(1, keepdims=True)
     # Ages 23 and 24 lie on the line from 22 to 25, so together they add each end once.
-    left = jnp.maximum(young_years * p["warts_incidence"][:, :1] - adult[:, :1], 0)
-    young = p["warts_young"][None] * safe.divide(left, p["warts_young"].sum() + p["warts_young"][-1])
+    left = xp.maximum(young_years * p["warts_incidence"][:, :1] - adult[:, :1], 0)
+    young = p["warts_young"][None] * left / (p["warts_young"].sum() + p["warts_young"][-1])
     between = [(1 - along) * young[:, -1:] + along * adult[:, :1] for along in (1 / 3, 2 / 3)]
-    return jnp.concatenate([young, *between, adult], 1)
+    return xp.concatenate([young, *between, adult], 1)
 
 
-def _counts(inputs: EconomicInputs) -> dict[str, Array]:
-    """The outcomes [..., category] behind each Beta or Dirichlet posterior."""
-    p = inputs.parameters()
+def lesion_counts(inputs: EconomicInputs) -> Array:
+    """The lesions [round, type or other] behind the published shares."""
+    shares, xp = inputs.values["lesion_types"], backend(inputs)
+    return xp.concatenate([shares, 1 - shares.sum(1, keepdims=True)], 1) * inputs.values["lesions_typed"][:, None]
+
+
+def centre(inputs: EconomicInputs) -> Array:
+    """The mean of each variate. That of a gamma variate is its shape: a count, plus the prior."""
+    p, xp = inputs.values, backend(inputs)
 
     def binomial(events: Array, trials: Array) -> Array:
-        return jnp.stack([events, jnp.maximum(trials - events, 0)], -1)
+        return xp.stack([events, xp.maximum(trials - events, 0)]) + PRIOR
 
-    alive = p["cancer_survival"] * p["cancer_patients"][..., None]
-    typed = jnp.concatenate([p["lesion_types"], 1 - p["lesion_types"].sum(1, keepdims=True)], 1)
-    return {
-        "cancer_risk": binomial(p["cancer_cases"], p["population"][SEX_OF]),
-        "survival": binomial(alive, jnp.concatenate([p["cancer_patients"][..., None], alive[..., :-1]], -1)),
-        "hpv_positive": binomial(p["hpv_positive"][:, 0], p["hpv_positive"][:, 1]),
-        "cancer_types": p["cancer_types"],
-        "lesion_risk": binomial(p["lesions_found"], p["women_screened"]),
-        "lesion_types": typed * p["lesions_typed"][:, None],
-        "warts": binomial(warts_by_age(inputs) * p["warts_observed"], p["warts_observed"]),
-    }
-
-
-def _shapes(inputs: EconomicInputs) -> dict[str, Array]:
-    shapes = {name: count + PRIOR for name, count in _counts(inputs).items()}
-    return shapes | {"papillomatosis": inputs.parameters()["papillomatosis_evidence"]}
-
-
-def _from_variates(inputs: EconomicInputs, gammas: dict[str, Array], normal: Array) -> Draw:
-    p = inputs.parameters()
-
-    def chance(name: str) -> Array:
-        return gammas[name][..., 0] / (gammas[name][..., 0] + gammas[name][..., 1])
-
-    def shares(name: str) -> Array:
-        return gammas[name] / gammas[name].sum(-1, keepdims=True)
-
-    ratio, lower, upper = p["hazard_ratio"].T
-    return Draw(
-        cancer_risk=chance("cancer_risk"),
-        survival=jnp.cumprod(chance("survival"), -1),
-        hazard_ratio=ratio * jnp.exp(normal * jnp.log(upper / lower) / (2 * 1.96)),
-        hpv_positive=jnp.concatenate([jnp.ones(1, ratio.dtype), chance("hpv_positive")]),
-        cancer_types=shares("cancer_types"),
-        lesion_risk=chance("lesion_risk"),
-        lesion_types=shares("lesion_types"),
-        warts=chance("warts"),
-        papillomatosis=p["papillomatosis_incidence"]
-        * gammas["papillomatosis"]
-        / p["papillomatosis_evidence"],
+    patients = p["cancer_patients"][..., None]
+    alive = p["cancer_survival"] * patients
+    means = Draw(
+        cancer_risk=binomial(p["cancer_cases"], p["population"][SEX_OF]),
+        survival=binomial(alive, xp.concatenate([patients, alive[..., :-1]], -1)),
+        hazard_ratio=0 * p["hazard_ratio"][:, 0],
+        hpv_positive=binomial(p["hpv_positive"][:, 0], p["hpv_positive"][:, 1]),
+        cancer_types=p["cancer_types"] + PRIOR,
+        lesion_risk=binomial(p["lesions_found"], p["women_screened"]),
+        lesion_types=lesion_counts(inputs) + PRIOR,
+        warts=binomial(warts_by_age(inputs) * p["warts_observed"], p["warts_observed"]),
+        papillomatosis=p["papillomatosis_evidence"],
     )
+    return xp.concatenate([x.ravel() for x in means])
 
 
-def centre(inputs: EconomicInputs) -> Draw:
-    """The posterior means, with the hazard ratios as published."""
-    shapes = _shapes(inputs)
-    return _from_variates(inputs, shapes, jnp.zeros(len(SITES), shapes["warts"].dtype))
+def in_groups(groups: Collection[str]) -> np.ndarray:
+    """Which variates belong to these groups."""
+    return np.isin(_QUANTITY, [name for group, names in GROUPS.items() if group in groups for name in names])
 
 
 @jax.jit
-def sample(inputs: EconomicInputs, key: Array, numbers: Array, varies: dict[str, Array]) -> Draw:
-    """The draws with these numbers. Each depends on the key and its own number alone.
+def sample(means: Array, key: Array, numbers: Array, varies: Array) -> Array:
+    """The variates [draw, variate] of the draws with these numbers; those that do not vary keep their means.
 
-    `varies` has a flag for each of `GROUPS`; a group that does not vary is held at its centre.
+    A draw depends on the key and its own number alone.
     """
-    shapes = _shapes(inputs)
-    flat = jnp.concatenate([x.ravel() for x in shapes.values()])
-    edges = np.cumsum([x.size for x in shapes.values()])[:-1]
-    flag = {quantity: varies[group] for group, quantities in GROUPS.items() for quantity in quantities}
+    is_normal, edge = _QUANTITY == "hazard_ratio", float(jnp.finfo(means.dtype).eps)
 
-    def one(number: Array) -> Draw:
-        first, second = jax.random.split(jax.random.fold_in(key, number))
-        gammas, normal = gamma.draw(first, flat), jax.random.normal(second, (len(SITES),), flat.dtype)
-        parts = zip(shapes.items(), jnp.split(gammas, edges), strict=True)
-        chosen = {name: jnp.where(flag[name], x.reshape(mean.shape), mean) for (name, mean), x in parts}
-        return _from_variates(inputs, chosen, jnp.where(flag["hazard_ratio"], normal, 0))
+    def one(number: Array) -> Array:
+        uniform = jax.random.uniform(jax.random.fold_in(key, number), (2, len(means)), means.dtype, edge, 1)
+        gammas = gamma.variate(jnp.where(is_normal, 1, means), *uniform)
+        return jnp.where(varies, jnp.where(is_normal, gamma.normal(uniform[0]), gammas), means)
 
     return jax.vmap(one)(numbers)
+
+
+def quantities(variates: Array, inputs: EconomicInputs) -> Draw:
+    """The rates and shares that one draw's variates stand for."""
+    p = inputs.values
+    parts = jnp.split(variates, np.cumsum(_SIZES)[:-1])
+    v = Draw(*(part.reshape(shape) for part, shape in zip(parts, _SHAPES.values(), strict=True)))
+
+    def beta(x: Array) -> Array:
+        return x[0] / (x[0] + x[1])
+
+    ratio, lower, upper = p["hazard_ratio"].T
+    return Draw(
+        cancer_risk=beta(v.cancer_risk),
+        survival=jnp.cumprod(beta(v.survival), -1),
+        hazard_ratio=ratio * jnp.exp(v.hazard_ratio * jnp.log(upper / lower) / (2 * 1.96)),
+        hpv_positive=jnp.pad(beta(v.hpv_positive), (1, 0), constant_values=1),
+        cancer_types=v.cancer_types / v.cancer_types.sum(1, keepdims=True),
+        lesion_risk=beta(v.lesion_risk),
+        lesion_types=v.lesion_types / v.lesion_types.sum(1, keepdims=True),
+        warts=beta(v.warts),
+        papillomatosis=p["papillomatosis_incidence"] * v.papillomatosis / p["papillomatosis_evidence"],
+    )

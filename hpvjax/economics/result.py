@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jax import Array
 
@@ -13,9 +13,9 @@ from .. import checks
 from ..errors import InputError, unknown
 from ..transmission.results import tidy
 from . import decisions, tornado
+from .arrays import backend
 from .inputs import CANCERS
 from .life_table import OUTCOMES
-from .runs import backend
 from .strategy import Strategy
 from .study import GROUPS, Course, Study
 from .timeline import COST, COUNT, EFFECT, Timeline
@@ -36,7 +36,7 @@ def _frame(*args: Any, **kwargs: Any) -> "pd.DataFrame":
 def _ratio(cost: Any, effect: Any) -> Array:
     """NaN where the effect is zero, with a gradient that stays finite elsewhere."""
     xp = backend(cost, effect)
-    return jnp.asarray(xp.where(effect == 0, np.nan, cost / xp.where(effect == 0, 1, effect)))
+    return jax.device_put(xp.where(effect == 0, np.nan, cost / xp.where(effect == 0, 1, effect)))
 
 
 class CostEffectiveness(eqx.Module):

@@ -3,23 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..prevention.vaccination import Vaccination
 from ..transmission.results import Result
 from ..transmission.solve import equilibrium, project
 from ..transmission.system import CompartmentalModel
+from .arrays import backend
 from .falls import Infections
 from .inputs import SCREENING_AGES, TYPES
 from .strategy import fingerprint
 from .timeline import Horizon
-
-
-def backend(*values: Any) -> Any:
-    """NumPy for concrete values, whose small operations need no compiling, and JAX for traced ones."""
-    return jnp if any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(values)) else np
 
 
 class Runs:

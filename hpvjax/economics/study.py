@@ -12,13 +12,13 @@ import numpy as np
 from jax import Array
 
 from ..batching import is_traced, map_batch
-from ..population.curves import curve
 from ..transmission.solve import alike
 from ..transmission.system import CompartmentalModel
 from . import life_table, posterior
+from .arrays import as_floats, backend
 from .falls import Falls, Given, everything, falls
 from .inputs import CANCERS, TYPES, EconomicInputs
-from .runs import Runs, backend
+from .runs import Runs
 from .strategy import Strategy, low_risk_stand_in
 from .timeline import COST, EFFECT, Horizon, Timeline, recipients, timeline
 
@@ -26,7 +26,6 @@ CHUNK = 250  # draws in one call. Any number of draws then shares one compiled p
 TRANSMISSION = "transmission"
 GROUPS = (*posterior.GROUPS, TRANSMISSION)
 
-_mortality = jax.jit(lambda model: curve(model, "mortality"))
 
 
 class Course(NamedTuple):
@@ -52,21 +51,21 @@ class Study(eqx.Module):
 
     def numbers(self) -> EconomicInputs:
         """The inputs as the compiled functions take them."""
-        return jax.tree.map(jnp.asarray, self.inputs.for_solver())
+        return as_floats(self.inputs.for_solver(), jnp.result_type(float))
 
     def timeline(self) -> Timeline:
         """The grid, under the mortality of the model (of its first draw, if it is a batch)."""
         model = self.model.for_solver()
         mortality = model.values["mortality"][(0,) * len(model.batch_shape)]
         alone = dataclasses.replace(model, values={"mortality": mortality})
-        return timeline(self.numbers(), _mortality(alone), self.horizon)
+        return timeline(self.numbers(), alone, self.horizon)
 
     def course(self, strategy: Strategy, line: Timeline, runs: Runs, herd_effect: bool = True) -> Course:
         """A strategy's falls in disease, and its doses."""
         dtype, parts = line.alive.dtype, strategy.programmes
         people: Any = np.zeros((3, 0, 2), dtype)
         if parts:
-            schedule = _as_floats(alike(parts, self.model.types), dtype)
+            schedule = as_floats(alike(parts, self.model.types), dtype)
             first, lead = (self.horizon.first_year, self.horizon.lead) if self.horizon else (None, 0)
             people = recipients(line, schedule, first, lead)
         prices = strategy.prices(self.inputs)
@@ -90,24 +89,24 @@ class Study(eqx.Module):
         """The falls that measure the whole burden, in the shape of a strategy's."""
         whole = everything(line, self.numbers())
         xp = backend(whole)
-        return jax.tree.map(lambda x: jnp.asarray(xp.broadcast_to(x, (model_draws, *x.shape))), whole)
+        return jax.tree.map(lambda x: jax.device_put(xp.broadcast_to(x, (model_draws, *x.shape))), whole)
 
     def averted(self, line: Timeline, all_falls: Sequence[Falls], varying: Collection[str] = GROUPS) -> Any:
         """[falls, draw, kind, outcome] on shared draws, with the groups that do not vary at their means."""
         inputs, count, traced = self.numbers(), self.draws or 1, is_traced((self, line, all_falls))
         chunks = math.ceil(count / CHUNK)
         size = math.ceil(count / chunks) if traced else CHUNK
-        varies = {group: np.bool_(self.draws and group in varying) for group in posterior.GROUPS}
-        key = jax.random.key(0) if self.key is None else self.key
+        means, varies = posterior.centre(inputs), posterior.in_groups(varying)
+        inputs = jax.device_put(inputs)
         if TRANSMISSION not in varying:
             all_falls = jax.tree.map(_mean_of_draws, all_falls)
 
         def chunk(numbers: Array) -> list[Array]:
-            if traced and self.draws is None:
-                draws = jax.tree.map(lambda x: x[None], posterior.centre(inputs))
+            if self.key is None:
+                variates = backend(means).broadcast_to(means, (size, len(means)))
             else:
-                draws = posterior.sample(inputs, key, numbers, varies)
-            burdens = life_table.burden(draws, line, inputs)
+                variates = posterior.sample(means, self.key, numbers, varies)
+            burdens = life_table.burden(variates, line, inputs)
             return [life_table.averted(burdens, each, numbers, line, inputs) for each in all_falls]
 
         parts = map_batch(chunk, np.arange(chunks * size, dtype=np.int32).reshape(chunks, size))
@@ -122,10 +121,6 @@ class Study(eqx.Module):
         return spending[None] - averted[:, :, COST].sum(-1).T, averted[:, :, EFFECT, :counted].sum(-1).T
 
 
-def _as_floats(tree: Any, dtype: Any) -> Any:
-    return jax.tree.map(lambda x: backend(x).asarray(x, dtype), tree)
-
-
 def _mean_of_draws(x: Array) -> Array:
     xp = backend(x)
-    return jnp.asarray(xp.broadcast_to(xp.asarray(x).mean(0), x.shape))
+    return jax.device_put(xp.broadcast_to(xp.asarray(x).mean(0), x.shape))

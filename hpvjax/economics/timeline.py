@@ -15,7 +15,8 @@ import numpy as np
 from jax import Array
 
 from ..kernels import safe
-from ..population.curves import person_years, survival
+from ..model import Model
+from ..population.curves import curve, person_years, survival
 from ..prevention.coverage import LONG_RUN, coverage, doses_between
 from ..prevention.vaccination import Vaccination
 from .inputs import AGES, DIAGNOSIS_AGES, FOLLOW_UP, MOTHERS, SEX_OF, EconomicInputs
@@ -77,9 +78,11 @@ def _onsets(p: dict[str, Array], lived: Array, per_birth: Array, discount: Array
 
 
 @jax.jit
-def timeline(inputs: EconomicInputs, mortality: Array, horizon: Horizon | None) -> Timeline:
+def timeline(inputs: EconomicInputs, model: Model, horizon: Horizon | None) -> Timeline:
     """The grid of one cohort at the steady state, or of all cohorts over a horizon."""
-    p, dtype = inputs.parameters(), mortality.dtype
+    p = inputs.parameters()
+    dtype = p["cohort_size"].dtype
+    mortality = curve(model, "mortality").astype(dtype)
     ages = jnp.asarray(AGES, dtype)
     force = jnp.log1p(jnp.stack([jnp.zeros((), dtype), p["cost_discount"], p["effect_discount"]]))
 

@@ -49,7 +49,7 @@ def one_way(
     study: Study, ranges: Mapping[str, tuple[Any, Any]]
 ) -> tuple[tuple[float, float], dict[str, list[tuple[float, float]]]]:
     """The first of two strategies less the second in cost and effect: as it is, and at each range's ends."""
-    study = dataclasses.replace(study, draws=None)
+    study = dataclasses.replace(study, draws=None, key=None)
     if not isinstance(ranges, Mapping) or not all(
         isinstance(x, list | tuple) and len(x) == 2 for x in ranges.values()
     ):
