@@ -3,13 +3,26 @@
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.extend.random import threefry_2x32
 from jax.scipy.special import erfinv, gammaln
+from jax.typing import DTypeLike
 
 from . import safe
 
 # Four-point Gauss-Legendre quadrature on the unit interval.
 _NODES = (0.0694318442029737, 0.3300094782075719, 0.6699905217924281, 0.9305681557970263)
 _WEIGHTS = (0.1739274225687269, 0.3260725774312731, 0.3260725774312731, 0.1739274225687269)
+
+
+def uniform_pairs(key: Array, rows: Array, columns: int, dtype: DTypeLike) -> tuple[Array, Array]:
+    """Two uniform variates [row, column] strictly between 0 and 1, from one hash of each row and column."""
+    counters = jnp.broadcast_arrays(
+        rows.astype(jnp.uint32)[:, None], jnp.arange(columns, dtype=jnp.uint32)[None]
+    )
+    words = jax.random.key_data(key)
+    bits = threefry_2x32((words[0], words[1]), jnp.stack(counters))
+    first, second = ((bits >> 9).astype(dtype) + 0.5) / 2**23
+    return first, second
 
 
 def normal(uniform: Array) -> Array:

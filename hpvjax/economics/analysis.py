@@ -1,6 +1,5 @@
 """Check the description of an analysis, and carry it out."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,11 +15,11 @@ from ..model import MAX_DRAWS
 from ..prevention.vaccination import as_sequence, start_times
 from ..transmission.solve import MAX_YEARS, TRACED_RUN_IN, substeps_of
 from ..transmission.system import CompartmentalModel
+from .evaluation import Evaluation
 from .inputs import AGES, EconomicInputs
 from .result import CostEffectiveness
-from .runs import Runs
-from .strategy import Strategy, as_strategies, low_risk_stand_in
-from .study import Study
+from .runs import Runs, check_model
+from .strategy import Strategy, as_strategies
 from .timeline import Horizon
 
 EFFECTS = ("life_years", "qalys")
@@ -39,12 +38,13 @@ def describe(
     years: int | None = None,
     from_year: Any = None,
     born: Sequence[Any] | None = None,
+    model_draws: int = MODEL_DRAWS,
     step: float | None = None,
-) -> Study:
+) -> Evaluation:
     """The checked description. Nothing is solved yet, so a fault is found at once."""
     substeps_of(model, step)
-    if list(model.AGES) != list(AGES) or len(model.batch_shape) > 1:
-        raise InputError("cost-effectiveness needs a model of ages 0 to 99, or one batch of its draws")
+    check_model(model)
+    checks.count("model_draws", model_draws, MAX_DRAWS)
     if not isinstance(inputs, EconomicInputs):
         raise InputError(f"inputs must come from hpvjax.economic_inputs(), not be a {type(inputs).__name__}")
     if effect not in EFFECTS:
@@ -62,17 +62,15 @@ def describe(
             as_sequence(strategy.programmes, model.types)
             strategy.prices(inputs)
             strategy.check_steady() if years is None else strategy.check_over_time()
-            if (
-                18 not in model.types
-                and strategy.low_risk_fall is None
-                and low_risk_stand_in(strategy.programmes)
-            ):
-                raise InputError("the model has no HPV18 to stand in for 6 and 11; give low_risk_fall")
         except InputError as error:
             raise InputError(f"strategy {name!r}: {error}") from None
     horizon = None if years is None else _horizon(list(named.values()), years, from_year, born)
     key = None if draws is None else key
-    return Study(model, tuple(named.values()), inputs, horizon, key, tuple(named), draws, effect, step)
+    saved = len(next(iter(model.about.offsets.values()), [None]))
+    solved = model.batch_shape[0] if model.batch_shape else int(min(model_draws, saved, draws or 1))
+    return Evaluation(
+        model, tuple(named.values()), inputs, horizon, key, tuple(named), draws, solved, effect, step
+    )
 
 
 def _typed(key: Any) -> Array:
@@ -109,25 +107,20 @@ def _horizon(
     return Horizon(float(year), (first, last), int(years), lead)
 
 
-def transmission_runs(study: Study, model_draws: int = MODEL_DRAWS) -> Runs:
-    """Runs of as many distinct draws of the model as are asked for, saved and needed."""
-    checks.count("model_draws", model_draws, MAX_DRAWS)
-    models = study.model
-    if study.key is not None and study.draws and models.about.offsets and not models.batch_shape:
-        saved = len(next(iter(models.about.offsets.values())))
-        apart = jax.random.fold_in(study.key, MAX_DRAWS)  # from the keys of the posterior draws
-        models = models.draws(min(model_draws, saved, study.draws), apart)
-    return Runs(models, study.horizon, study.step)
+def transmission_runs(evaluation: Evaluation) -> Runs:
+    """Runs of the model's draws, or of the model itself if one is enough."""
+    models = evaluation.model
+    if evaluation.key is not None and evaluation.model_draws > 1 and not models.batch_shape:
+        models = models.draws(evaluation.model_draws, evaluation.key)
+    return Runs(models, evaluation.horizon, evaluation.step)
 
 
-def analyse(study: Study, runs: Runs, direct_effect: bool = True) -> CostEffectiveness:
+def analyse(evaluation: Evaluation, runs: Runs) -> CostEffectiveness:
     """Costs and effects of every strategy, on shared draws."""
-    line = study.timeline()
-    course = functools.partial(study.course, line=line, runs=runs)
-    total = tuple(map(course, study.strategies))
-    direct = [course(strategy, herd_effect=False) for strategy in study.strategies if direct_effect]
-    whole = study.no_disease(line, len(total[0].falls.cancer))
-    averted = study.averted(line, [whole, *(x.falls for x in (*total, *direct))])
-    burden, in_total, directly = averted[0], averted[1 : 1 + len(total)], averted[1 + len(total) :]
-    arrays = (*study.totals(in_total, total), burden, in_total, directly if direct else None, runs.converged)
-    return CostEffectiveness(*jax.device_put(arrays), study, line, total)  # type: ignore[call-arg]
+    line = evaluation.timeline()
+    courses = tuple(evaluation.course(strategy, line, runs) for strategy in evaluation.strategies)
+    averted = evaluation.averted(line, [course.falls for course in courses])
+    costs, effects = jax.device_put(evaluation.totals(averted, courses))
+    return CostEffectiveness(
+        costs, effects, jax.device_put(averted), jax.device_put(runs.converged), evaluation, line, courses
+    )

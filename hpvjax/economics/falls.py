@@ -101,15 +101,16 @@ def falls(
 
 
 def everything(line: Timeline, inputs: EconomicInputs) -> Falls:
-    """The falls if no HPV disease were left, which measure the burden without vaccination."""
+    """The falls, as one draw, if no HPV disease were left. They measure the burden without vaccination."""
     xp = backend(line, inputs)
     line = jax.tree.map(xp.asarray, line)
     weight = line.weight.sum(1)[:, None]
     by_type = xp.repeat(weight, len(TYPES) + 1, 1)
     lesions = by_type[..., SCREENING_AGES]
-    return Falls(
+    whole = Falls(
         xp.repeat(by_type[:, :, None, DIAGNOSIS_AGES], len(SEX_OF), 2),
         lesions,
         lesions / inputs.values["predictive_value"][None, None, ROUND_OF, 0],
         *_low_risk(line, xp.repeat(weight, 2, 1)),
     )
+    return jax.tree.map(lambda x: x[None], whole)

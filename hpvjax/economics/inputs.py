@@ -163,7 +163,10 @@ class EconomicInputs(Model):
                 (v["hazard_ratio"][:, 0] < low) | (v["hazard_ratio"][:, 0] > high),
                 "must be the estimate, then the lower and the upper end of its interval",
             ),
-            *((name, v[name].sum(-1) <= 0, "is zero at every age") for name in ("warts_young", "warts_adult")),
+            *(
+                (name, v[name].sum(-1) <= 0, "is zero at every age")
+                for name in ("warts_young", "warts_adult")
+            ),
             ("latency_shape", v["latency_shape"] < 1, "must be at least 1"),
             ("lesions_found", v["lesions_found"] > v["women_screened"], "is more than women_screened"),
             ("lesion_types", v["lesion_types"].sum(-1) > 1 + 1e-6, "adds up to more than 1"),

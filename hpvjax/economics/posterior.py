@@ -83,7 +83,10 @@ def warts_by_age(inputs: EconomicInputs) -> Array:
 def lesion_counts(inputs: EconomicInputs) -> Array:
     """The lesions [round, type or other] behind the published shares."""
     shares, xp = inputs.values["lesion_types"], backend(inputs)
-    return xp.concatenate([shares, 1 - shares.sum(1, keepdims=True)], 1) * inputs.values["lesions_typed"][:, None]
+    return (
+        xp.concatenate([shares, 1 - shares.sum(1, keepdims=True)], 1)
+        * inputs.values["lesions_typed"][:, None]
+    )
 
 
 def centre(inputs: EconomicInputs) -> Array:
@@ -120,14 +123,10 @@ def sample(means: Array, key: Array, numbers: Array, varies: Array) -> Array:
 
     A draw depends on the key and its own number alone.
     """
-    is_normal, edge = _QUANTITY == "hazard_ratio", float(jnp.finfo(means.dtype).eps)
-
-    def one(number: Array) -> Array:
-        uniform = jax.random.uniform(jax.random.fold_in(key, number), (2, len(means)), means.dtype, edge, 1)
-        gammas = gamma.variate(jnp.where(is_normal, 1, means), *uniform)
-        return jnp.where(varies, jnp.where(is_normal, gamma.normal(uniform[0]), gammas), means)
-
-    return jax.vmap(one)(numbers)
+    is_normal = (_QUANTITY == "hazard_ratio")[None]
+    first, second = gamma.uniform_pairs(key, numbers, len(means), means.dtype)
+    gammas = gamma.variate(jnp.where(is_normal, 1, means[None]), first, second)
+    return jnp.where(varies[None], jnp.where(is_normal, gamma.normal(first), gammas), means[None])
 
 
 def quantities(variates: Array, inputs: EconomicInputs) -> Draw:

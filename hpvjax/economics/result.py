@@ -14,11 +14,10 @@ from ..errors import InputError, unknown
 from ..transmission.results import tidy
 from . import decisions, tornado
 from .arrays import backend
-from .inputs import CANCERS
-from .life_table import OUTCOMES
-from .strategy import Strategy
-from .study import GROUPS, Course, Study
-from .timeline import COST, COUNT, EFFECT, Timeline
+from .evaluation import GROUPS, Course, Evaluation
+from .outcomes import outcome_table
+from .strategy import Strategy, priced_together
+from .timeline import COST, COUNT, Timeline
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,29 +47,32 @@ class CostEffectiveness(eqx.Module):
 
     costs: Array
     effects: Array
-    burden: Array  # [draw, kind, outcome], without vaccination
     averted: Array  # [strategy, draw, kind, outcome]
-    averted_directly: Array | None  # the same, had the force of infection stayed as it was
     converged: Array
-    study: Study
+    evaluation: Evaluation
     line: Timeline
     courses: tuple[Course, ...]
 
     def __repr__(self) -> str:
-        return f"CostEffectiveness(strategies={self.strategies}, draws={self.study.draws})"
+        return f"CostEffectiveness(strategies={self.strategies}, draws={self.evaluation.draws})"
 
     @property
     def strategies(self) -> tuple[str, ...]:
         """The names, in the order of the strategy axis."""
-        return self.study.names
+        return self.evaluation.names
 
     def _index(self, name: str) -> int:
         if name not in self.strategies:
             raise unknown("strategy", name, self.strategies)
         return self.strategies.index(name)
 
+    def _pair(self, *names: str | None) -> tuple[Strategy, ...]:
+        return tuple(
+            Strategy(None) if x is None else self.evaluation.strategies[self._index(x)] for x in names
+        )
+
     def _threshold(self, threshold: Any) -> Any:
-        threshold = self.study.inputs.values["threshold"] if threshold is None else threshold
+        threshold = self.evaluation.inputs.values["threshold"] if threshold is None else threshold
         checks.number("threshold", threshold, 0)
         return backend(threshold).asarray(threshold, self.costs.dtype)
 
@@ -99,16 +101,20 @@ class CostEffectiveness(eqx.Module):
         return self._threshold(threshold) * self.effects - self.costs
 
     def break_even_price(self, strategy: str, versus: str | None = None, threshold: Any = None) -> Array:
-        """The price of a dose at which the strategy's ICER is the threshold, with all other prices held.
+        """The price of a dose of the strategy's last vaccine at which its ICER is the threshold.
 
-        Of several vaccines it prices the last in the list. It is NaN if no dose is given, and negative if
-        even a free vaccine would not do.
+        If `versus` buys that vaccine at the same price, the price changes for both. The result is NaN if
+        they give equally many doses, and negative if no price would do.
         """
-        index = self._index(strategy)
         cost, effect = (x.mean(-1) for x in self._differences(strategy, versus))
-        priced, course = np.flatnonzero(self.study.strategies[index].newest_vaccine()), self.courses[index]
-        affordable = self._threshold(threshold) * effect - cost + course.spending[..., priced].sum(-1)
-        return _ratio(affordable, course.doses[..., COST, :][..., priced].sum(-1))
+        affordable, doses = self._threshold(threshold) * effect - cost, 0
+        priced = priced_together(*self._pair(strategy, versus), self.evaluation.inputs)
+        for sign, name, which in zip((1, -1), (strategy, versus), priced, strict=True):
+            if name is not None:
+                course = self.courses[self._index(name)]
+                affordable += sign * course.spending[..., np.flatnonzero(which)].sum(-1)
+                doses += sign * course.doses[..., COST, :][..., np.flatnonzero(which)].sum(-1)
+        return _ratio(affordable, doses)
 
     def compare(self, strategy: str, versus: str | None = None, threshold: Any = None) -> "pd.DataFrame":
         """One row: the differences, the ICER and its verdict, and quantiles of the per-draw ratios."""
@@ -195,8 +201,8 @@ class CostEffectiveness(eqx.Module):
             if group not in GROUPS:
                 raise unknown("group of inputs", group, GROUPS)
         threshold = float(self._threshold(threshold))
-        averted = self.study.averted(self.line, [course.falls for course in self.courses], known)
-        conditional = decisions.net_benefit(*self.study.totals(averted, self.courses), threshold)
+        averted = self.evaluation.averted(self.line, [course.falls for course in self.courses], known)
+        conditional = decisions.net_benefit(*self.evaluation.totals(averted, self.courses), threshold)
         return decisions.value_of_partial_information(self._benefit(threshold), conditional)
 
     def tornado(
@@ -211,12 +217,11 @@ class CostEffectiveness(eqx.Module):
         `ranges` maps economic inputs, model parameters or "price" to a low and a high value. By default
         the price, costs and disease rates move by a quarter, and discount rates from zero to double.
         """
-        pair = [
-            Strategy(None) if x is None else self.study.strategies[self._index(x)] for x in (strategy, versus)
-        ]
-        study = dataclasses.replace(self.study, strategies=tuple(pair))
+        evaluation = dataclasses.replace(self.evaluation, strategies=self._pair(strategy, versus))
         threshold = float(self._threshold(threshold))
-        base, ends = tornado.one_way(study, tornado.default_ranges(study) if ranges is None else ranges)
+        base, ends = tornado.one_way(
+            evaluation, tornado.default_ranges(evaluation) if ranges is None else ranges
+        )
         rows = []
         for name, (low, high) in ends.items():
             cases = {"base": base, "low": low, "high": high}
@@ -230,26 +235,7 @@ class CostEffectiveness(eqx.Module):
 
         `averted` is the total, with its 95% interval, and `averted_directly` leaves out herd protection.
         """
-
-        def by_measure(x: Any) -> np.ndarray:
-            x = np.asarray(x)
-            life_years = np.where(np.isin(OUTCOMES, CANCERS), x[..., EFFECT, :], 0)
-            return np.stack([x[..., COUNT, :], x[..., COST, :], life_years, x[..., EFFECT, :]], -1)
-
-        axes = {
-            "strategy": self.strategies,
-            "outcome": OUTCOMES,
-            "measure": ("cases", "cost", "life_years", "qalys"),
-        }
-        total = by_measure(self.averted)
-        mean = total.mean(1, dtype=float)
-        frame = tidy(np.broadcast_to(by_measure(self.burden).mean(0, dtype=float), mean.shape), axes)
-        lower, upper = np.quantile(total, [QUANTILES[0], QUANTILES[-1]], axis=1)
-        frame = frame.rename(columns={"value": "without_vaccination"})
-        frame = frame.assign(averted=mean.ravel(), lower=lower.ravel(), upper=upper.ravel())
-        if self.averted_directly is None:
-            return frame
-        return frame.assign(averted_directly=by_measure(self.averted_directly).mean(1, dtype=float).ravel())
+        return outcome_table(self.evaluation, self.line, self.averted)
 
     def draw_tables(self) -> tuple["pd.DataFrame", "pd.DataFrame"]:
         """Costs and effects with a row per draw and a column per strategy, as BCEA and dampack take them."""

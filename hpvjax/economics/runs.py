@@ -1,19 +1,51 @@
 """The runs of the transmission model that an analysis needs, each made once."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
+import jax
 
+from ..batching import is_traced, map_batch
+from ..errors import InputError
 from ..prevention.vaccination import Vaccination
 from ..transmission.results import Result
 from ..transmission.solve import equilibrium, project
 from ..transmission.system import CompartmentalModel
 from .arrays import backend
 from .falls import Infections
-from .inputs import SCREENING_AGES, TYPES
+from .inputs import AGES, SCREENING_AGES, TYPES
 from .strategy import fingerprint
 from .timeline import Horizon
+
+
+def check_model(model: CompartmentalModel) -> None:
+    """Refuse a model to which the economic inputs cannot be tied."""
+    if (
+        list(model.AGES) != list(AGES)
+        or not set(TYPES) <= set(model.types)
+        or "mortality" not in model.values
+    ):
+        raise InputError(
+            f"the model {model.about.title or type(model).__name__!r} has no cost-effectiveness analysis, "
+            f"which needs mortality at ages 0 to 99 and each of the types {', '.join(map(str, TYPES))}"
+        )
+    if len(model.batch_shape) > 1:
+        raise InputError("cost-effectiveness takes one model or one batch of draws, not a batch of batches")
+
+
+def infections(result: Result) -> Infections:
+    """What the analysis needs of one model's steady state or projection.
+
+    Those who reach an age in one calendar year live that year of age half in it and half in the next.
+    """
+    xp = backend(result.incidence)
+
+    def by_cohort(measure: Any) -> Any:
+        x = xp.asarray(measure).reshape(-1, *measure.shape[-3:])[:, [result.types.index(t) for t in TYPES]]
+        return (x + xp.concatenate([x[1:], x[-1:]])) / 2
+
+    return Infections(by_cohort(result.incidence), by_cohort(result.prevalence)[:, :, 0][..., SCREENING_AGES])
 
 
 class Runs:
@@ -28,28 +60,30 @@ class Runs:
         """Infections under these programmes, with a leading axis of draws."""
         herd_effect = herd_effect or not programmes
         if (fingerprint(tuple(programmes)), herd_effect) not in self._kept:
-            self.keep(programmes, herd_effect, self._solve(programmes, herd_effect))
+            solve = functools.partial(self._solve, programmes=programmes, herd_effect=herd_effect)
+            if not self.models.batch_shape:
+                found, converged = jax.tree.map(lambda x: x[None], solve(self.models))
+            else:
+                traced = is_traced((self.models, programmes))
+                found, converged = map_batch(solve, self.models, on_host=not traced)
+            self.converged &= backend(converged).asarray(converged).all()
+            self.keep(programmes, found, herd_effect)
         return self._kept[fingerprint(tuple(programmes)), herd_effect][0]
 
-    def keep(self, programmes: Sequence[Vaccination], herd_effect: bool, result: Result) -> None:
-        """Take what is needed from a result for these models. Types that they lack stay at zero."""
-        xp = backend(result.incidence)
-        place = np.array([result.types.index(hpv) if hpv in result.types else 0 for hpv in TYPES])
-        present = np.isin(TYPES, result.types)[None, None, :, None, None]
-        draws = (*self.models.batch_shape, 1)[0]
-        incidence, prevalence = (
-            xp.where(present, xp.asarray(x).reshape(draws, -1, *x.shape[-3:])[:, :, place], 0)
-            for x in (result.incidence, result.prevalence)
-        )
-        infections = Infections(incidence, prevalence[:, :, :, 0][..., SCREENING_AGES])
+    def keep(self, programmes: Sequence[Vaccination], found: Infections, herd_effect: bool = True) -> None:
+        """Take a run of these models, which then need not be made."""
         # The programmes are kept so that no other traced value can take the identity of one of theirs.
-        self._kept[fingerprint(tuple(programmes)), herd_effect] = infections, programmes
-        self.converged &= backend(result.converged).asarray(result.converged).all()
+        self._kept[fingerprint(tuple(programmes)), herd_effect] = found, programmes
+        if self.horizon and self.models.batch_shape and len(self._kept) > 3:  # such runs are large
+            del self._kept[[key for key, (_, kept) in self._kept.items() if kept][0]]
 
-    def _solve(self, programmes: Sequence[Vaccination], herd_effect: bool) -> Result:
+    def _solve(
+        self, model: CompartmentalModel, programmes: Sequence[Vaccination], herd_effect: bool
+    ) -> tuple[Infections, Any]:
         options: dict[str, Any] = {"step": self.step, "herd_effect": herd_effect}
         if self.horizon is None:
-            return equilibrium(self.models, programmes, **options)
-        lead, first = self.horizon.lead, self.horizon.first_year
-        years, start = lead + self.horizon.years, first - lead
-        return project(self.models, programmes, years, from_year=start, **options)
+            result = equilibrium(model, programmes, **options)
+        else:
+            lead, first = self.horizon.lead, self.horizon.first_year
+            result = project(model, programmes, lead + self.horizon.years, from_year=first - lead, **options)
+        return infections(result), backend(result.converged).asarray(result.converged)

@@ -86,8 +86,8 @@ class Strategy(eqx.Module):
             name = programme.vaccine.name
             if price is None and name not in VACCINES:
                 raise InputError(
-                    "only a built-in vaccine has a default price; "
-                    "give one for a dose, as in hpvjax.Strategy(programme, price=40)"
+                    "only a built-in vaccine has a default price; give the price of a dose, as price = 40 "
+                    "in a scenario's programme or as hpvjax.Strategy(programme, price=40)"
                 )
             prices.append(inputs.values["dose_price"][VACCINES.index(str(name))] if price is None else price)
         return prices
@@ -97,12 +97,8 @@ class Strategy(eqx.Module):
         fixed = {"low_risk_fall": self.low_risk_fall, "predictive_value": self.predictive_value}
         return Strategy(self.programmes, price, self.doses, catch_up_doses=self.catch_up_doses, **fixed)
 
-    def newest_vaccine(self) -> tuple[bool, ...]:
-        """Which programmes use the vaccine of the last one in the list."""
-        return tuple(same(p.vaccine, self.programmes[-1].vaccine) for p in self.programmes)
-
-    def check_steady(self) -> None:
-        """Refuse what one cohort at the steady state would leave out of the account."""
+    def passing_part(self) -> str | None:
+        """What one cohort at the steady state would leave out of the account, if anything."""
         pairs = itertools.combinations(self.programmes, 2)
         passing = {
             "catch-up": any(p.catch_up for p in self.programmes),
@@ -111,9 +107,12 @@ class Strategy(eqx.Module):
             ),
             "a programme that ends": any(p.end is not None for p in self.programmes),
         }
-        for what, present in passing.items():
-            if present:
-                raise InputError(f"{what} needs many cohorts over a horizon; give years, such as years=100")
+        return next((what for what, present in passing.items() if present), None)
+
+    def check_steady(self) -> None:
+        """Refuse what only many cohorts can account for."""
+        if what := self.passing_part():
+            raise InputError(f"{what} needs many cohorts over a horizon; give years, such as years=100")
 
     def check_over_time(self) -> None:
         """Refuse fixed values that would hold from the first day of a programme."""
@@ -131,6 +130,18 @@ def fingerprint(tree: Any) -> Any:
 def same(first: Any, second: Any) -> bool:
     """Whether two trees of numbers are known to be equal."""
     return bool(fingerprint(first) == fingerprint(second))
+
+
+def priced_together(judged: Strategy, other: Strategy, inputs: EconomicInputs) -> list[list[bool]]:
+    """Which programmes of each strategy buy the vaccine of the first one's last programme, at its price."""
+    offers = [list(zip(x.programmes, x.price, x.prices(inputs), strict=True)) for x in (judged, other)]
+    if not judged.programmes:
+        return [[False] * len(offer) for offer in offers]
+    last, given, price = offers[0][-1]
+    return [
+        [same(p.vaccine, last.vaccine) and (same(own, given) or same(paid, price)) for p, own, paid in offer]
+        for offer in offers
+    ]
 
 
 def as_strategies(given: Any) -> dict[str, Strategy]:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, unknown
+from .evaluation import Evaluation
 from .runs import Runs
-from .study import Study
+from .strategy import priced_together
 
 SPREAD = 0.25
 _SCALED = (
@@ -16,14 +17,14 @@ _SCALED = (
     *("papillomatosis_cost", "cancer_cases", "lesions_found", "warts_incidence", "latency_scale"),
 )
 _QALYS = ("lesion_qalys", "warts_qalys", "papillomatosis_qalys")
-PRICE = "price"  # of the newest vaccine in the strategy that is judged
+PRICE = "price"  # of the last vaccine in the strategy that is judged
 
 
-def default_ranges(study: Study) -> dict[str, tuple[Any, Any]]:
+def default_ranges(evaluation: Evaluation) -> dict[str, tuple[Any, Any]]:
     """The price, costs and disease rates a quarter down and up, and the discount rates from 0 to double."""
-    values = {name: np.asarray(x) for name, x in study.inputs.values.items()}
-    scaled = {name: values[name] for name in _SCALED + (_QALYS if study.effect == "qalys" else ())}
-    if prices := study.strategies[0].prices(study.inputs):
+    values = {name: np.asarray(x) for name, x in evaluation.inputs.values.items()}
+    scaled = {name: values[name] for name in _SCALED + (_QALYS if evaluation.effect == "qalys" else ())}
+    if prices := evaluation.strategies[0].prices(evaluation.inputs):
         scaled[PRICE] = np.asarray(prices[-1])
     ranges = {name: ((1 - SPREAD) * x, (1 + SPREAD) * x) for name, x in scaled.items()}
     return ranges | {
@@ -31,39 +32,43 @@ def default_ranges(study: Study) -> dict[str, tuple[Any, Any]]:
     }
 
 
-def _varied(study: Study, name: str, value: Any) -> Study:
+def _varied(evaluation: Evaluation, name: str, value: Any) -> Evaluation:
     if name == PRICE:
-        judged, other = study.strategies
-        prices = [
-            value if new else old for new, old in zip(judged.newest_vaccine(), judged.price, strict=True)
-        ]
-        return dataclasses.replace(study, strategies=(judged.at_price(prices), other))
-    if name in study.inputs.PARAMETERS:
-        return dataclasses.replace(study, inputs=study.inputs.replace(**{name: value}))
-    if name in study.model.PARAMETERS:
-        return dataclasses.replace(study, model=study.model.replace(**{name: value}))
-    raise unknown("input or parameter", name, [PRICE, *study.inputs.PARAMETERS, *study.model.PARAMETERS])
+        judged, other = evaluation.strategies
+        priced = zip(evaluation.strategies, priced_together(judged, other, evaluation.inputs), strict=True)
+        pair = (
+            x.at_price([value if new else old for new, old in zip(which, x.price, strict=True)])
+            for x, which in priced
+        )
+        return dataclasses.replace(evaluation, strategies=tuple(pair))
+    if name in evaluation.inputs.PARAMETERS:
+        return dataclasses.replace(evaluation, inputs=evaluation.inputs.replace(**{name: value}))
+    if name in evaluation.model.PARAMETERS:
+        return dataclasses.replace(evaluation, model=evaluation.model.replace(**{name: value}))
+    raise unknown(
+        "input or parameter", name, [PRICE, *evaluation.inputs.PARAMETERS, *evaluation.model.PARAMETERS]
+    )
 
 
 def one_way(
-    study: Study, ranges: Mapping[str, tuple[Any, Any]]
+    evaluation: Evaluation, ranges: Mapping[str, tuple[Any, Any]]
 ) -> tuple[tuple[float, float], dict[str, list[tuple[float, float]]]]:
     """The first of two strategies less the second in cost and effect: as it is, and at each range's ends."""
-    study = dataclasses.replace(study, draws=None, key=None)
+    evaluation = dataclasses.replace(evaluation, draws=None, key=None)
     if not isinstance(ranges, Mapping) or not all(
         isinstance(x, list | tuple) and len(x) == 2 for x in ranges.values()
     ):
         raise InputError(
             "ranges must map names to a low and a high value, such as {'warts_cost': (100, 150)}"
         )
-    cases = {name: [_varied(study, name, end) for end in ends] for name, ends in ranges.items()}
-    shared = Runs(study.model, study.horizon, study.step)
+    cases = {name: [_varied(evaluation, name, end) for end in ends] for name, ends in ranges.items()}
+    shared = Runs(evaluation.model, evaluation.horizon, evaluation.step)
 
-    def difference(case: Study) -> tuple[float, float]:
-        runs = shared if case.model is study.model else Runs(case.model, case.horizon, case.step)
+    def difference(case: Evaluation) -> tuple[float, float]:
+        runs = shared if case.model is evaluation.model else Runs(case.model, case.horizon, case.step)
         line = case.timeline()
         courses = [case.course(strategy, line, runs) for strategy in case.strategies]
-        costs, effects = case.totals(case.averted(line, [course.falls for course in courses]), courses)
+        costs, effects = case.totals(case.averted(line, [course.falls for course in courses], ()), courses)
         return float(costs[0, 0] - costs[0, 1]), float(effects[0, 0] - effects[0, 1])
 
-    return difference(study), {name: list(map(difference, ends)) for name, ends in cases.items()}
+    return difference(evaluation), {name: list(map(difference, ends)) for name, ends in cases.items()}

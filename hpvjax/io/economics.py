@@ -45,7 +45,6 @@ def cost_effectiveness(
     from_year: Any = None,
     born: Sequence[Any] | None = None,
     model_draws: int = MODEL_DRAWS,
-    direct_effect: bool = True,
     step: float | None = None,
 ) -> CostEffectiveness:
     """The costs and effects of named strategies, on posterior draws that all of them share.
@@ -58,9 +57,11 @@ def cost_effectiveness(
     `born` from one year to another.
 
     Transmission is solved for `model_draws` of the model's saved draws, which the posterior draws take
-    in turn; a batch of models is used as it is. `direct_effect=False` saves the runs without herd effect.
+    in turn; a batch of models is used as it is. `model_draws=1` takes the central model.
     """
     inputs = _dutch_inputs() if inputs is None else inputs
     timing = {"years": years, "from_year": from_year, "born": born, "step": step}
-    study = describe(model, strategies, inputs, draws=draws, key=key, effect=effect, **timing)
-    return analyse(study, transmission_runs(study, model_draws), direct_effect)
+    evaluation = describe(
+        model, strategies, inputs, draws=draws, key=key, effect=effect, model_draws=model_draws, **timing
+    )
+    return analyse(evaluation, transmission_runs(evaluation))

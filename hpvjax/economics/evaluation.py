@@ -16,7 +16,7 @@ from ..transmission.solve import alike
 from ..transmission.system import CompartmentalModel
 from . import life_table, posterior
 from .arrays import as_floats, backend
-from .falls import Falls, Given, everything, falls
+from .falls import Falls, Given, falls
 from .inputs import CANCERS, TYPES, EconomicInputs
 from .runs import Runs
 from .strategy import Strategy, low_risk_stand_in
@@ -27,7 +27,6 @@ TRANSMISSION = "transmission"
 GROUPS = (*posterior.GROUPS, TRANSMISSION)
 
 
-
 class Course(NamedTuple):
     """What a strategy does and costs, before any posterior draw."""
 
@@ -36,7 +35,7 @@ class Course(NamedTuple):
     spending: Array  # [programme], discounted
 
 
-class Study(eqx.Module):
+class Evaluation(eqx.Module):
     """A checked description of an analysis. `draws` is None for the posterior means alone."""
 
     model: CompartmentalModel
@@ -46,6 +45,7 @@ class Study(eqx.Module):
     key: Array | None
     names: tuple[str, ...] = eqx.field(static=True)
     draws: int | None = eqx.field(static=True)
+    model_draws: int = eqx.field(static=True)  # of transmission, which the draws take in turn
     effect: str = eqx.field(static=True)
     step: float | None = eqx.field(static=True)
 
@@ -85,12 +85,6 @@ class Study(eqx.Module):
         fallen = map_batch(falls, compared, line, self.numbers(), given, vaccinates)
         return Course(fallen, doses, doses[COST] * xp.array(prices, dtype))
 
-    def no_disease(self, line: Timeline, model_draws: int) -> Falls:
-        """The falls that measure the whole burden, in the shape of a strategy's."""
-        whole = everything(line, self.numbers())
-        xp = backend(whole)
-        return jax.tree.map(lambda x: jax.device_put(xp.broadcast_to(x, (model_draws, *x.shape))), whole)
-
     def averted(self, line: Timeline, all_falls: Sequence[Falls], varying: Collection[str] = GROUPS) -> Any:
         """[falls, draw, kind, outcome] on shared draws, with the groups that do not vary at their means."""
         inputs, count, traced = self.numbers(), self.draws or 1, is_traced((self, line, all_falls))
@@ -98,8 +92,13 @@ class Study(eqx.Module):
         size = math.ceil(count / chunks) if traced else CHUNK
         means, varies = posterior.centre(inputs), posterior.in_groups(varying)
         inputs = jax.device_put(inputs)
-        if TRANSMISSION not in varying:
-            all_falls = jax.tree.map(_mean_of_draws, all_falls)
+
+        def by_model_draw(x: Any) -> Array:
+            xp = backend(x)
+            x = xp.asarray(x) if TRANSMISSION in varying else xp.asarray(x).mean(0, keepdims=True)
+            return jax.device_put(xp.broadcast_to(x, (self.model_draws, *x.shape[1:])))
+
+        all_falls = jax.tree.map(by_model_draw, all_falls)
 
         def chunk(numbers: Array) -> list[Array]:
             if self.key is None:
@@ -119,8 +118,3 @@ class Study(eqx.Module):
         spending = xp.stack([p.spending.sum() for p in courses])
         counted = None if self.effect == "qalys" else len(CANCERS)
         return spending[None] - averted[:, :, COST].sum(-1).T, averted[:, :, EFFECT, :counted].sum(-1).T
-
-
-def _mean_of_draws(x: Array) -> Array:
-    xp = backend(x)
-    return jax.device_put(xp.broadcast_to(xp.asarray(x).mean(0), x.shape))
