@@ -27,6 +27,7 @@ def default_ranges(evaluation: Evaluation) -> dict[str, tuple[Any, Any]]:
     if prices := evaluation.strategies[0].prices(evaluation.inputs):
         scaled[PRICE] = np.asarray(prices[-1])
     ranges = {name: ((1 - SPREAD) * x, (1 + SPREAD) * x) for name, x in scaled.items()}
+    ranges["discount_lost_years"] = (0.0, 1.0)
     return ranges | {
         name: (0.0, min(2 * float(values[name]), 1)) for name in ("cost_discount", "effect_discount")
     }
