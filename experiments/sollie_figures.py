@@ -24,7 +24,7 @@ def inputs(infections: np.ndarray) -> Figure:
     figure, ((women, men), (warts, onset)) = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
     for sex, (axis, people) in enumerate(((women, "1A. Women"), (men, "1B. Men"))):
         axis.plot(AGES + 0.5, infections[sex] / infections[sex].sum(), "k", label="HPV infection")
-        axis.set(title=f"Figure {people}", xlabel="Age", ylabel="Share per year of age")
+        axis.set(title=f"Figure {people}", xlabel="Age", ylabel="Share per year of age", ylim=(0, 0.075))
     for name, sex, cases in zip(CANCERS, SEX_OF, economic.values["cancer_cases"], strict=True):
         (women, men)[sex].plot(BANDS + 2.5, cases / cases.sum() / BAND_WIDTH, label=name.split("_")[0])
     for sex, (label, colour) in enumerate((("Women", "C3"), ("Men", "C0"))):
@@ -36,7 +36,7 @@ def inputs(infections: np.ndarray) -> Figure:
     onset.plot(ages, plain.onset_density(economic.values, ages))
     onset.set(title="Figure 3. Onset of respiratory papillomatosis", xlabel="Age", ylabel="Density")
     for axis in (women, men, warts):
-        axis.legend()
+        axis.legend(loc="upper right", fontsize="small")
     return figure
 
 

@@ -57,7 +57,9 @@ def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path
 
 @app.command()
 def presets(
-    model: Annotated[str | None, typer.Argument(help="A model, to list its parameters.")] = None,
+    model: Annotated[
+        str | None, typer.Argument(help="A model or `economics`, to list its parameters.")
+    ] = None,
 ) -> None:
     """List the built-in models and vaccines."""
     from .listing import list_parameters, list_presets

@@ -1,5 +1,6 @@
 """`hpvjax presets`."""
 
+from ..io.economics import economic_inputs
 from ..io.presets import built_in_vaccines, load
 from ..presets import SETTINGS
 from ..report.assumptions import describe_efficacy, parameter_table
@@ -16,6 +17,8 @@ def list_presets() -> None:
 
 
 def list_parameters(preset: str) -> None:
-    """Print a model's parameters."""
-    table = parameter_table(load(preset)).drop(columns="Source")
+    """Print a model's parameters, or the economic inputs."""
+    table = parameter_table(economic_inputs() if preset == "economics" else load(preset)).drop(
+        columns="Source"
+    )
     show_table(table.columns, table.itertuples(index=False))

@@ -102,8 +102,9 @@ _INPUTS = {
 }
 _ABOVE_ZERO = (
     *("cohort_size", "population", "hazard_ratio", "latency_scale", "predictive_value", "warts_observed"),
-    *("papillomatosis_evidence", "papillomatosis_duration", "women_screened"),
+    *("papillomatosis_evidence", "papillomatosis_duration", "women_screened", "threshold"),
 )
+LARGEST = 1e12  # products of inputs must stay finite in single precision
 
 
 class EconomicInputs(Model):
@@ -154,6 +155,7 @@ class EconomicInputs(Model):
         low, high = v["hazard_ratio"][:, 1:].T
         faults = [
             *((name, v[name] <= 0, "must be above zero") for name in _ABOVE_ZERO),
+            *((name, v[name] > LARGEST, f"cannot be above {LARGEST:g}") for name in v),
             ("cohort_age", v["cohort_age"] > AGES[-1], f"cannot be above {AGES[-1]}"),
             ("cancer_cases", v["cancer_cases"] > v["population"][SEX_OF], "has more cases than people"),
             ("cancer_survival", np.diff(v["cancer_survival"]) > 0, "rises with time"),

@@ -1,7 +1,7 @@
 """The runs of the transmission model that an analysis needs, each made once."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -51,38 +51,41 @@ def infections(result: Result) -> Infections:
 class Runs:
     """Steady states, or projections over a horizon, of one model or a batch of draws."""
 
-    def __init__(self, models: CompartmentalModel, horizon: Horizon | None, step: float | None) -> None:
-        self.models, self.horizon, self.step = models, horizon, step
+    def __init__(
+        self,
+        models: CompartmentalModel,
+        horizon: Horizon | None,
+        step: float | None,
+        steady_state: Callable[..., Result] = equilibrium,
+    ) -> None:
+        self.models, self.horizon, self.step, self.steady_state = models, horizon, step, steady_state
         self.converged: Any = True
         self._kept: dict[Any, tuple[Infections, Sequence[Vaccination]]] = {}
 
     def get(self, programmes: Sequence[Vaccination], herd_effect: bool = True) -> Infections:
         """Infections under these programmes, with a leading axis of draws."""
         herd_effect = herd_effect or not programmes
-        if (fingerprint(tuple(programmes)), herd_effect) not in self._kept:
+        key = fingerprint(tuple(programmes)), herd_effect
+        if key not in self._kept:
+            if self.horizon and self.models.batch_shape and len(self._kept) > 2:  # such runs are large
+                del self._kept[next(old for old, (_, kept) in self._kept.items() if kept)]
             solve = functools.partial(self._solve, programmes=programmes, herd_effect=herd_effect)
-            if not self.models.batch_shape:
-                found, converged = jax.tree.map(lambda x: x[None], solve(self.models))
+            if self.models.batch_shape:
+                on_host = not is_traced((self.models, programmes))
+                found, converged = map_batch(solve, self.models, on_host=on_host)
             else:
-                traced = is_traced((self.models, programmes))
-                found, converged = map_batch(solve, self.models, on_host=not traced)
+                found, converged = jax.tree.map(lambda x: x[None], solve(self.models))
             self.converged &= backend(converged).asarray(converged).all()
-            self.keep(programmes, found, herd_effect)
-        return self._kept[fingerprint(tuple(programmes)), herd_effect][0]
-
-    def keep(self, programmes: Sequence[Vaccination], found: Infections, herd_effect: bool = True) -> None:
-        """Take a run of these models, which then need not be made."""
-        # The programmes are kept so that no other traced value can take the identity of one of theirs.
-        self._kept[fingerprint(tuple(programmes)), herd_effect] = found, programmes
-        if self.horizon and self.models.batch_shape and len(self._kept) > 3:  # such runs are large
-            del self._kept[[key for key, (_, kept) in self._kept.items() if kept][0]]
+            # The programmes are kept so that no other traced value can take the identity of one of theirs.
+            self._kept[key] = found, programmes
+        return self._kept[key][0]
 
     def _solve(
         self, model: CompartmentalModel, programmes: Sequence[Vaccination], herd_effect: bool
     ) -> tuple[Infections, Any]:
         options: dict[str, Any] = {"step": self.step, "herd_effect": herd_effect}
         if self.horizon is None:
-            result = equilibrium(model, programmes, **options)
+            result = self.steady_state(model, programmes, **options)
         else:
             lead, first = self.horizon.lead, self.horizon.first_year
             result = project(model, programmes, lead + self.horizon.years, from_year=first - lead, **options)

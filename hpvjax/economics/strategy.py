@@ -13,7 +13,7 @@ from .. import checks
 from ..errors import InputError
 from ..prevention.vaccination import Programme, Vaccination
 from ..prevention.vaccine import Vaccine, Waning
-from .inputs import VACCINES, EconomicInputs
+from .inputs import LARGEST, VACCINES, EconomicInputs
 
 MAX_STRATEGIES = 100
 
@@ -67,7 +67,7 @@ class Strategy(eqx.Module):
         self.catch_up_doses = tuple(usual if own is None else own for own, usual in late)
         for value in self.price:
             if value is not None:
-                checks.number("price", value, 0)
+                checks.number("price", value, 0, LARGEST)
         for value in self.doses + self.catch_up_doses:
             checks.number("the number of doses", value, 1, 3)
         if low_risk_fall is not None:

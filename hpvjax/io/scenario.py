@@ -8,6 +8,7 @@ from typing import Any, Literal
 import tomli_w
 
 from .. import checks, presets
+from ..economics.evaluation import Evaluation
 from ..errors import InputError, unknown
 from ..prevention.vaccination import CatchUp, Vaccination, as_sequence, start_times
 from ..prevention.vaccine import Vaccine, Waning
@@ -15,6 +16,7 @@ from ..transmission.solve import substeps_of
 from ..transmission.system import CompartmentalModel
 from .files import PathLike, Strict, located, read_text, read_toml
 from .presets import built_in_vaccines, load, vaccine
+from .scenario_economics import Economics, PricedProgramme, ValuedStrategy, read_economics
 
 FORMAT = 1
 NO_VACCINATION = "No vaccination"
@@ -43,7 +45,7 @@ class _CatchUp(Strict):
     duration: float = 1
 
 
-class _Programme(Strict):
+class _Programme(PricedProgramme):
     vaccine: str
     age: float
     girls: float | dict[str, float] = 0
@@ -53,7 +55,7 @@ class _Programme(Strict):
     catch_up: list[_CatchUp] | _CatchUp = []
 
 
-class _Strategy(Strict):
+class _Strategy(ValuedStrategy):
     name: str
     programme: list[_Programme] | _Programme
 
@@ -81,6 +83,7 @@ class ScenarioFile(Strict):
     strategy: list[_Strategy]
     vaccines: dict[str, _Vaccine] = {}
     parameters: dict[str, Any] = {}
+    economics: Economics | None = None
     record: Record | None = None
 
 
@@ -92,6 +95,7 @@ class Scenario:
     model: CompartmentalModel
     strategies: dict[str, tuple[Vaccination, ...]]  # without the comparator, no vaccination
     inputs: dict[str, str]  # the files that it names, by their place in a results folder
+    economics: Evaluation | str  # the analysis of costs, or what to say in its place
 
     def to_toml(self, record: Record) -> str:
         """The scenario as it was run, for a folder that also holds `inputs`."""
@@ -128,7 +132,13 @@ def read_scenario(path: PathLike) -> Scenario:
         substeps_of(model, file.step)
         if file.draws and not model.about.offsets:
             raise InputError(f"draws is {file.draws}, but the model has no saved draws; set it to 0")
-    return Scenario(file, model, strategies, {_MODEL_COPY: read_text(own_model)} if is_file else {})
+        entries = zip(file.strategy, strategies.items(), strict=True)
+        priced = {name: (entry, _listed(entry.programme), made) for entry, (name, made) in entries}
+        table, economics = read_economics(file, model, priced, NO_VACCINATION)
+    file = file.model_copy(update={"economics": table})
+    return Scenario(
+        file, model, strategies, {_MODEL_COPY: read_text(own_model)} if is_file else {}, economics
+    )
 
 
 def _by_number(value: Any) -> Any:

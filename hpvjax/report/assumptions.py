@@ -19,7 +19,8 @@ def _uptake(uptake: Any) -> str:
     return f"{100 * uptake:g}%"
 
 
-def _programme_row(strategy: str, programme: Vaccination) -> dict[str, str]:
+def programme_row(strategy: str, programme: Vaccination) -> dict[str, str]:
+    """A programme in words."""
     campaigns = [
         f"ages {c.ages[0]:g}–{c.ages[1]:g}: {_uptake(c.girls)} of girls and {_uptake(c.boys)} of boys, "
         f"over {c.duration:g} yr from {programme.campaign_start(c):g}"
@@ -44,7 +45,8 @@ def describe_efficacy(efficacy: Mapping[Any, float]) -> str:
     return "; ".join(f"{100 * share:g}% against {', '.join(names)}" for share, names in types.items())
 
 
-def _vaccine_row(vaccine: Vaccine) -> dict[str, str]:
+def vaccine_row(vaccine: Vaccine) -> dict[str, str]:
+    """A vaccine in words."""
     duration = "lifelong"
     if waning := vaccine.waning:
         types = "" if waning.types is None else f" against {', '.join(map(str, waning.types))}"
@@ -57,15 +59,19 @@ def _vaccine_row(vaccine: Vaccine) -> dict[str, str]:
     }
 
 
+def _figure(x: float, digits: int) -> str:
+    return f"{x:.{digits}g}" if abs(x) < 99 else f"{x:g}"
+
+
 def parameter_table(model: Model) -> pd.DataFrame:
     """Each parameter with its value, or the range of its values, and its source."""
     rows = []
     for name, parameter in model.PARAMETERS.items():
         values, (kind, source) = np.ravel(model.values[name]), model.source_of(name)
         text = (
-            ", ".join(f"{x:.3g}" for x in values)
+            ", ".join(_figure(x, 3) for x in values)
             if len(values) <= 4
-            else f"{min(values):.2g} to {max(values):.2g}"
+            else f"{_figure(min(values), 2)} to {_figure(max(values), 2)}"
         )
         rows.append(
             {"Parameter": name, "Meaning": parameter.meaning, "Value": text, "Kind": kind, "Source": source}
@@ -73,20 +79,25 @@ def parameter_table(model: Model) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def parameter_blocks(model: Model) -> list[str | Picture | pd.DataFrame]:
+    """The table of parameters, with their sources as numbered notes under it."""
+    parameters = parameter_table(model)
+    sources = {source: number for number, source in enumerate(parameters.Source.unique(), 1)}
+    kinds = parameters.Kind + parameters.Source.map(lambda source: f" [{sources[source]}]")
+    notes = (f"[{number}] {source}" for source, number in sources.items())
+    return [parameters.drop(columns="Source").assign(Kind=kinds), *notes]
+
+
 def assumptions(study: Study) -> Part:
     """The programmes, the vaccines and the model."""
     programmes = [(name, p) for name, sequence in study.strategies.items() for p in sequence]
     vaccines = {p.vaccine.name: p.vaccine for _, p in programmes}
-    parameters = parameter_table(study.model)
-    sources = {source: number for number, source in enumerate(parameters.Source.unique(), 1)}
-    kinds = parameters.Kind + parameters.Source.map(lambda source: f" [{sources[source]}]")
     blocks: list[str | Picture | pd.DataFrame] = [
-        pd.DataFrame([_programme_row(*pair) for pair in programmes]),
-        pd.DataFrame(map(_vaccine_row, vaccines.values())),
+        pd.DataFrame([programme_row(*pair) for pair in programmes]),
+        pd.DataFrame(map(vaccine_row, vaccines.values())),
         f"Model: {study.model.about.title or study.file.model}. Types do not interact, partnerships are "
         "heterosexual, and the population and its behaviour do not change over time.",
         *([f"What the bands express: {study.model.about.draws_express}"] if study.file.draws else []),
-        parameters.drop(columns="Source").assign(Kind=kinds),
-        *(f"[{number}] {source}" for source, number in sources.items()),
+        *parameter_blocks(study.model),
     ]
     return Part({}, [Section("Assumptions and their sources", blocks)])

@@ -6,12 +6,16 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 import pandas as pd
 
+from ..economics.strategy import fingerprint
 from ..io.scenario import Scenario
 from ..transmission.results import Result
 from ..transmission.solve import equilibrium, project
 from ..transmission.system import CompartmentalModel
+
+_KEPT = 1000  # steady states, of about 0.1 MB each
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,6 +59,7 @@ class Study:
         self.strategies = scenario.strategies
         self.key = jax.random.key(self.file.seed)
         self._results: dict[Any, Result] = {}
+        self._steady_states: dict[Any, Result] = {}
 
     @functools.cached_property
     def draws(self) -> CompartmentalModel | None:
@@ -63,8 +68,18 @@ class Study:
 
     def solve_long_run(self, model: CompartmentalModel, strategy: str | None, **options: Any) -> Result:
         """Any model's steady state under a strategy, or without vaccination."""
-        programmes = self.strategies[strategy] if strategy else None
-        return equilibrium(model, programmes, step=self.file.step, **options)
+        programmes = self.strategies[strategy] if strategy else ()
+        return self.steady_state(model, programmes, step=self.file.step, **options)
+
+    def steady_state(self, model: CompartmentalModel, programmes: Any, **options: Any) -> Result:
+        """`equilibrium`, whose first results are kept, since parts ask for those of the same draws."""
+        values = b"".join(np.asarray(model.values[name]).tobytes() for name in model.PARAMETERS)
+        key = (values, fingerprint(programmes), repr(sorted(({"herd_effect": True} | options).items())))
+        if (result := self._steady_states.get(key)) is None:
+            result = equilibrium(model, programmes, **options)
+            if len(self._steady_states) < _KEPT:
+                self._steady_states[key] = result
+        return result
 
     def solve_future(self, model: CompartmentalModel, strategy: str, **options: Any) -> Result:
         """Any model's projection under a strategy, over the scenario's years."""
