@@ -12,15 +12,16 @@ import numpy as np
 from jax import Array
 
 from ..batching import is_traced, map_batch
+from ..model import About
 from ..transmission.solve import alike
 from ..transmission.system import CompartmentalModel
 from . import life_table, posterior
 from .arrays import as_floats, backend
-from .falls import Falls, Given, falls
+from .falls import Falls, Given, falls_by_draw
 from .inputs import CANCERS, TYPES, EconomicInputs
 from .runs import Runs
 from .strategy import Strategy, low_risk_stand_in
-from .timeline import COST, EFFECT, Horizon, Timeline, recipients, timeline
+from .timeline import COST, EFFECT, Horizon, Timeline, life_table_of, recipients, timeline
 
 CHUNK = 250  # draws in one call. Any number of draws then shares one compiled program.
 TRANSMISSION = "transmission"
@@ -51,14 +52,14 @@ class Evaluation(eqx.Module):
 
     def numbers(self) -> EconomicInputs:
         """The inputs as the compiled functions take them."""
-        return as_floats(self.inputs.for_solver(), jnp.result_type(float))
+        return EconomicInputs(as_floats(self.inputs.values, jnp.result_type(float)), self.inputs.types)
 
     def timeline(self) -> Timeline:
         """The grid, under the mortality of the model (of its first draw, if it is a batch)."""
-        model = self.model.for_solver()
-        mortality = model.values["mortality"][(0,) * len(model.batch_shape)]
-        alone = dataclasses.replace(model, values={"mortality": mortality})
-        return timeline(self.numbers(), alone, self.horizon)
+        model, dtype = self.model, jnp.result_type(float)
+        mortality = as_floats(model.values, dtype)["mortality"][(0,) * len(model.batch_shape)]
+        alone = dataclasses.replace(model, values={"mortality": mortality}, about=About(), offsets={})
+        return timeline(self.numbers(), *life_table_of(alone), as_floats(self.horizon, dtype))
 
     def course(self, strategy: Strategy, line: Timeline, runs: Runs, herd_effect: bool = True) -> Course:
         """A strategy's falls in disease, and its doses."""
@@ -67,7 +68,7 @@ class Evaluation(eqx.Module):
         if parts:
             schedule = as_floats(alike(parts, self.model.types), dtype)
             first, lead = (self.horizon.first_year, self.horizon.lead) if self.horizon else (None, 0)
-            people = recipients(line, schedule, first, lead)
+            people = recipients(line.weight, line.alive, schedule, first, lead)
         prices = strategy.prices(self.inputs)
         xp = backend(people, prices, strategy)
         each = xp.array([strategy.doses, strategy.catch_up_doses], dtype).T
@@ -82,35 +83,37 @@ class Evaluation(eqx.Module):
         uptakes = jax.tree.leaves([(x.girls, x.boys) for p in parts for x in (p, *p.catch_up)])
         vaccinates = xp.array(uptakes, dtype).sum() > 0
         compared = runs.get(()), runs.get(parts, herd_effect), stand_in[:, :, TYPES.index(18)]
-        fallen = map_batch(falls, compared, line, self.numbers(), given, vaccinates)
+        fallen = falls_by_draw(compared, line, self.numbers(), given, vaccinates)
         return Course(fallen, doses, doses[COST] * xp.array(prices, dtype))
 
     def averted(self, line: Timeline, all_falls: Sequence[Falls], varying: Collection[str] = GROUPS) -> Any:
         """[falls, draw, kind, outcome] on shared draws, with the groups that do not vary at their means."""
-        inputs, count, traced = self.numbers(), self.draws or 1, is_traced((self, line, all_falls))
-        chunks = math.ceil(count / CHUNK)
-        size = math.ceil(count / chunks) if traced else CHUNK
-        means, varies = posterior.centre(inputs), posterior.in_groups(varying)
-        inputs = jax.device_put(inputs)
+        inputs = self.numbers()
+        means = posterior.centre(inputs)
 
-        def by_model_draw(x: Any) -> Array:
+        def by_model_draw(x: Any) -> Any:
             xp = backend(x)
             x = xp.asarray(x) if TRANSMISSION in varying else xp.asarray(x).mean(0, keepdims=True)
-            return jax.device_put(xp.broadcast_to(x, (self.model_draws, *x.shape[1:])))
+            return xp.broadcast_to(x, (self.model_draws, *x.shape[1:]))
 
-        all_falls = jax.tree.map(by_model_draw, all_falls)
+        all_falls = jax.tree.map(by_model_draw, list(all_falls))
+        if self.key is None or self.draws is None:
+            parts = life_table.averted_at(means, jax.tree.map(lambda x: x[0], all_falls), line, inputs)
+            return backend(parts).stack(parts)[:, None]
+
+        chunks = math.ceil(self.draws / CHUNK)
+        size = math.ceil(self.draws / chunks) if is_traced((self, line, all_falls)) else CHUNK
+        means, varies, all_falls, line, inputs = jax.device_put(
+            (means, posterior.in_groups(varying), all_falls, line, inputs)
+        )
 
         def chunk(numbers: Array) -> list[Array]:
-            if self.key is None:
-                variates = backend(means).broadcast_to(means, (size, len(means)))
-            else:
-                variates = posterior.sample(means, self.key, numbers, varies)
-            burdens = life_table.burden(variates, line, inputs)
+            burdens = life_table.burden(posterior.sample(means, self.key, numbers, varies), line, inputs)
             return [life_table.averted(burdens, each, numbers, line, inputs) for each in all_falls]
 
         parts = map_batch(chunk, np.arange(chunks * size, dtype=np.int32).reshape(chunks, size))
         xp = backend(parts)
-        return xp.stack([xp.asarray(x).reshape(-1, *x.shape[2:])[:count] for x in parts])
+        return xp.stack([xp.asarray(x).reshape(-1, *x.shape[2:])[: self.draws] for x in parts])
 
     def totals(self, averted: Any, courses: Sequence[Course]) -> tuple[Any, Any]:
         """Net costs and effects [draw, strategy] against no vaccination."""

@@ -1,14 +1,13 @@
 """From falls in infection to falls in disease, summed over the timeline (supplement, 1.3.4 and 1.3.5)."""
 
-from typing import NamedTuple
+import operator
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..kernels import safe
-from .arrays import backend
+from .arrays import backend, compiled_if_traced, contract, divide
 from .inputs import DIAGNOSIS_AGES, ROUND_OF, SCREENING_AGES, SEX_OF, TYPES, EconomicInputs
 from .posterior import PRIOR, WARTS_AGES, lesion_counts
 from .timeline import Timeline
@@ -44,13 +43,13 @@ def _low_risk(line: Timeline, weighted: Array) -> tuple[Array, Array]:
 
 def _predictive_value(p: dict[str, Array], fall: Array) -> Array:
     """[year, screening age], linear in the fall in lesions between the known points and flat outside."""
+    xp = backend(fall)
     knots, values = p["predictive_value_falls"][ROUND_OF][None], p["predictive_value"][ROUND_OF][None]
-    along = jnp.clip((fall[..., None] - knots[..., :-1]) / jnp.diff(knots), 0, 1)
-    return values[..., 0] + (along * jnp.diff(values)).sum(-1)
+    along = xp.clip((fall[..., None] - knots[..., :-1]) / xp.diff(knots), 0, 1)
+    return values[..., 0] + (along * xp.diff(values)).sum(-1)
 
 
-@jax.jit
-def falls(
+def _falls(
     runs: tuple[Infections, Infections, Array],
     line: Timeline,
     inputs: EconomicInputs,
@@ -59,45 +58,51 @@ def falls(
 ) -> Falls:
     """The falls from one run to another. The third run is HPV18's incidence as a stand-in for 6 and 11."""
     before, after, stand_in = runs
-    p = inputs.parameters()
+    p, xp = inputs.values, backend(inputs)
 
     def drop(old: Array, new: Array) -> Array:
         """Exactly zero if nobody is vaccinated, whichever compiled solver gave the two runs."""
-        return old - new - jax.lax.stop_gradient(jnp.where(vaccinates, 0, old - new))
+        noise = xp.where(vaccinates, 0, old - new)
+        return old - new - (noise if xp is np else jax.lax.stop_gradient(noise))
 
     def with_other(x: Array) -> Array:
-        return jnp.pad(x, [(0, int(axis == 1)) for axis in range(x.ndim)])
+        return xp.pad(x, [(0, int(axis == 1)) for axis in range(x.ndim)])
 
-    latency = jnp.where(
-        (SEX_OF[:, None] == np.arange(2)[None])[:, None, :, None], line.latency[:, :, None], 0
-    )
-    averted = jnp.einsum(
-        "kbay,ytsa->kbtsa", line.by_infection, drop(before.incidence, after.incidence), precision="highest"
-    )
-    cancer = safe.divide(
-        jnp.einsum("kbtsa,cbsa->ktcb", averted, latency, precision="highest"),
-        jnp.einsum("tsa,cbsa->tcb", before.incidence[0], latency, precision="highest")[None],
+    latency = xp.where((SEX_OF[:, None] == np.arange(2)[None])[:, None, :, None], line.latency[:, :, None], 0)
+    averted = contract("kbay,ytsa->kbtsa", line.by_infection, drop(before.incidence, after.incidence))
+    cancer = divide(
+        contract("kbtsa,cbsa->ktcb", averted, latency),
+        contract("tsa,cbsa->tcb", before.incidence[0], latency)[None],
     )
 
-    lesions = with_other(safe.divide(drop(before.prevalence, after.prevalence), before.prevalence))
+    lesions = with_other(divide(drop(before.prevalence, after.prevalence), before.prevalence))
     typed = (lesion_counts(inputs) + PRIOR)[ROUND_OF].T[None]
     in_all = (lesions * typed).sum(1) / typed.sum(1)
     fixed = given.predictive_value[ROUND_OF][None]
-    now = jnp.where(jnp.isnan(fixed), _predictive_value(p, in_all), fixed)[:, None]
+    now = xp.where(xp.isnan(fixed), _predictive_value(p, in_all), fixed)[:, None]
     then = p["predictive_value"][None, None, ROUND_OF, 0]
     colposcopies = (now - then + lesions * then) / (now * then)  # 1 / then - (1 - lesions) / now
     screened = line.weight[..., SCREENING_AGES][:, :, None]
 
     old = before.incidence[:, TYPES.index(18)]
-    low_risk = safe.divide(drop(old, stand_in), old)
+    low_risk = divide(drop(old, stand_in), old)
     least, most = given.low_risk_fall
-    low_risk = jnp.where(low_risk < least, least, jnp.where(low_risk > most, most, low_risk))
+    low_risk = xp.where(low_risk < least, least, xp.where(low_risk > most, most, low_risk))
     return Falls(
         with_other(cancer),
         (screened * lesions[None]).sum(1),
         (screened * colposcopies[None]).sum(1),
         *_low_risk(line, (line.weight[:, :, None] * low_risk[None]).sum(1)),
     )
+
+
+@compiled_if_traced
+def falls_by_draw(runs: tuple[Infections, Infections, Array], *shared: Any) -> Falls:
+    """The falls in each draw of the transmission model, which is the leading axis of `runs`."""
+    if backend(runs) is not np:
+        return jax.lax.map(lambda run: _falls(run, *shared), runs)
+    each = (_falls(jax.tree.map(operator.itemgetter(i), runs), *shared) for i in range(len(runs[-1])))
+    return Falls(*map(np.stack, zip(*each, strict=True)))
 
 
 def everything(line: Timeline, inputs: EconomicInputs) -> Falls:

@@ -7,14 +7,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import gammaln
 
 from .. import checks
 from ..errors import InputError
-from ..kernels import gamma, safe
+from ..kernels import safe
+from .arrays import backend, divide
 from .inputs import AGES, BAND_WIDTH, BANDS
 
 _SHAPES, _MEANS = (1.0, 400.0), (1.0, 1000.0)  # the region that is searched
 _POINTS, _ZOOMS = 33, 10
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 def _band_by_lag() -> np.ndarray:
@@ -23,12 +26,32 @@ def _band_by_lag() -> np.ndarray:
     return (years_in >= 0) & (years_in < BAND_WIDTH)
 
 
-def diagnosed_in_band(shape: Array, scale: Array) -> Array:
-    """The chance [cancer, band, age] that an infection in a year of age is diagnosed in a band."""
-    mass = gamma.yearly_mass(shape, scale, len(AGES))
-    mass = jnp.pad(mass, ((0, 0), (len(AGES), 0)))  # nothing is diagnosed before the infection
-    within = sum(mass[:, i : mass.shape[1] - BAND_WIDTH + 1 + i] for i in range(BAND_WIDTH))
-    return jnp.asarray(within)[:, len(AGES) + BANDS[:, None] - AGES[None]]
+def yearly_mass(shape: Any, scale: Any, log_gamma: Any) -> Any:
+    """The chance [gamma, lag] that a gamma time of shape >= 1 rounds to 0, 1, ... 99 years.
+
+    `log_gamma` is the logarithm of the gamma function at the shape. Integrating the density keeps the far
+    tails, which differences of the distribution function lose.
+    """
+    xp = backend(shape, scale)
+    start = np.maximum(AGES - 0.5, 0)[:, None]
+    width = AGES[:, None] + 0.5 - start
+    times, weights = (
+        x[None].astype(shape.dtype)
+        for x in (start + width * (_NODES[None] + 1) / 2, width * _WEIGHTS[None] / 2)
+    )
+    shape, scale, log_gamma = (x[:, None, None] for x in (shape, scale, log_gamma))
+    x = times / scale
+    return (weights * xp.exp((shape - 1) * xp.log(x) - x - log_gamma) / scale).sum(-1)
+
+
+def diagnosed_in_band(shape: Any, scale: Any) -> Any:
+    """In proportion to the chance [cancer, band, age] that an infection at an age is diagnosed in a band."""
+    xp = backend(shape, scale)
+    mass = yearly_mass(shape, scale, (shape - 0.5) * xp.log(shape) - shape)  # Stirling's, to stay in range
+    mass = xp.pad(mass, ((0, 0), (len(AGES), 0)))  # nothing is diagnosed before the infection
+    lags = (BANDS[:, None] - AGES[None])[..., None] + np.arange(BAND_WIDTH)
+    within = mass[:, len(AGES) + lags].sum(-1)
+    return divide(within, within.max(-1, keepdims=True))
 
 
 class Latency(NamedTuple):
@@ -55,7 +78,7 @@ def _maximise(incidence: Array, cases: Array, survival: Array, renormalise: Arra
         reach = (upper - lower) / 2 * 0.5 ** level.astype(cases.dtype)
         points = jnp.clip(best[None] + reach[None] * grid, lower[None], upper[None])
         shape, mean = jnp.exp(points).T
-        chance = jnp.matmul(gamma.yearly_mass(shape, mean / shape, len(AGES)), design.T, precision="highest")
+        chance = jnp.matmul(yearly_mass(shape, mean / shape, gammaln(shape)), design.T, precision="highest")
         chance = jnp.where(renormalise, safe.divide(chance, chance.sum(1, keepdims=True)), chance)
         fit = observed[None] * (safe.log(chance) - safe.log(observed)[None])  # near zero, to keep digits
         return points[jnp.argmax(fit.sum(1))]

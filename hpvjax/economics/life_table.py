@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..kernels import safe
+from ..kernels.safe import TINY
+from .arrays import backend, compiled_if_traced, divide, iterate
 from .falls import Falls
 from .inputs import (
     BAND_WIDTH,
@@ -43,18 +43,22 @@ def positive_survival(survival: Array, positive: Array, hazard_ratio: Array) -> 
 
     The logarithm of the left side is convex and rising in log s, so Newton's method cannot fail.
     """
-    target, power = safe.log(survival), 1 / hazard_ratio
+    xp = backend(survival)
+    target, power = xp.log(xp.maximum(survival, TINY)), 1 / hazard_ratio
 
-    def improve(_: int, x: Array) -> Array:
-        top = jnp.maximum(x, x * power)
-        own, other = positive * jnp.exp(x - top), (1 - positive) * jnp.exp(x * power - top)
-        return x - (safe.log(own + other) + top - target) * safe.divide(own + other, own + other * power)
+    def improve(x: Array) -> Array:
+        gap = x * (power - 1)  # the logarithm of the ratio of the two survivals
+        ratio = xp.exp(-xp.abs(gap))
+        own, other = positive * xp.where(gap > 0, ratio, 1), (1 - positive) * xp.where(gap > 0, 1, ratio)
+        error = xp.log(xp.maximum(own + other, TINY)) + x + xp.maximum(gap, 0) - target
+        return x - error * divide(own + other, own + other * power)
 
-    return jnp.exp(jax.lax.fori_loop(0, _NEWTON_STEPS, improve, target / (positive + (1 - positive) * power)))
+    return xp.exp(iterate(improve, target / (positive + (1 - positive) * power), _NEWTON_STEPS))
 
 
 def _burden(variates: Array, line: Timeline, inputs: EconomicInputs) -> Burden:
-    p, draw = inputs.parameters(), quantities(variates, inputs)
+    p, xp = inputs.values, backend(variates)
+    draw = quantities(variates, inputs)
     by_site = (x[:, None, None] for x in (draw.hpv_positive, draw.hazard_ratio))
     dead = 1 - positive_survival(draw.survival, *by_site)[SITE_OF[:, None], _GROUP_OF[None]]
     at_risk = BAND_WIDTH * line.alive[SEX_OF[:, None], DIAGNOSIS_AGES[None]]
@@ -63,7 +67,7 @@ def _burden(variates: Array, line: Timeline, inputs: EconomicInputs) -> Burden:
     lost = sum(dead[..., i] * line.years_lost[..., i] for i in range(dead.shape[-1]))
     found = line.alive[0, SCREENING_AGES] * p["screening_attendance"] * draw.lesion_risk
     return Burden(
-        jnp.stack([cases, cases * cost, cases * lost]),
+        xp.stack([cases, cases * cost, cases * lost]),
         draw.cancer_types[SITE_OF].T,
         draw.lesion_types[ROUND_OF].T * found[None],
         line.lived[:, WARTS_AGES[0] : WARTS_AGES[-1] + 1] * draw.warts * p["warts_low_risk_share"],
@@ -72,7 +76,7 @@ def _burden(variates: Array, line: Timeline, inputs: EconomicInputs) -> Burden:
 
 
 def _averted(burden: Burden, falls: Falls, line: Timeline, inputs: EconomicInputs) -> Array:
-    p = inputs.parameters()
+    p, xp = inputs.values, backend(burden)
     fall = sum(falls.cancer[:, i] * share[None, :, None] for i, share in enumerate(burden.cancer_types))
     events = [
         (falls.lesions * burden.lesions[None]).sum((1, 2))[:, None],
@@ -88,14 +92,23 @@ def _averted(burden: Burden, falls: Falls, line: Timeline, inputs: EconomicInput
         COST: [lesion_cost, p["colposcopy_cost"], p["warts_cost"], illness_cost, illness_cost],
         EFFECT: [p["lesion_qalys"], 0, p["warts_qalys"], illness_qalys, illness_qalys],
     }
-    others = jnp.concatenate(events, 1) * jnp.array(list(each.values()), line.alive.dtype)
-    return jnp.concatenate([(burden.cancer * fall).sum(-1), others], 1)
+    others = xp.concatenate(events, 1) * xp.array(list(each.values()), line.alive.dtype)
+    return xp.concatenate([(burden.cancer * fall).sum(-1), others], 1)
+
+
+@compiled_if_traced
+def averted_at(
+    variates: Array, all_falls: list[Falls], line: Timeline, inputs: EconomicInputs
+) -> list[Array]:
+    """What each of several falls averts, [kind, outcome], at one value of the variates."""
+    one = _burden(variates, line, inputs)
+    return [_averted(one, falls, line, inputs) for falls in all_falls]
 
 
 @jax.jit
 def burden(variates: Array, line: Timeline, inputs: EconomicInputs) -> Burden:
-    """The burden in each of a batch of draws."""
-    return jax.vmap(_burden, (0, None, None))(variates, line, inputs)
+    """The burden in each of a batch of draws. These come last in `variates`, where a CPU vectorises them."""
+    return jax.vmap(_burden, (1, None, None))(variates, line, inputs)
 
 
 @jax.jit

@@ -119,20 +119,21 @@ def in_groups(groups: Collection[str]) -> np.ndarray:
 
 @jax.jit
 def sample(means: Array, key: Array, numbers: Array, varies: Array) -> Array:
-    """The variates [draw, variate] of the draws with these numbers; those that do not vary keep their means.
+    """The variates [variate, draw] of the draws with these numbers; those that do not vary keep their means.
 
     A draw depends on the key and its own number alone.
     """
-    is_normal = (_QUANTITY == "hazard_ratio")[None]
-    first, second = gamma.uniform_pairs(key, numbers, len(means), means.dtype)
-    gammas = gamma.variate(jnp.where(is_normal, 1, means[None]), first, second)
-    return jnp.where(varies[None], jnp.where(is_normal, gamma.normal(first), gammas), means[None])
+    is_normal, means = (_QUANTITY == "hazard_ratio")[:, None], means[:, None]
+    first, second = gamma.uniform_pairs(key, len(means), numbers, means.dtype)
+    normal = gamma.normal(first)
+    gammas = gamma.variate(jnp.where(is_normal, 1, means), normal, second)
+    return jnp.where(varies[:, None], jnp.where(is_normal, normal, gammas), means)
 
 
 def quantities(variates: Array, inputs: EconomicInputs) -> Draw:
     """The rates and shares that one draw's variates stand for."""
-    p = inputs.values
-    parts = jnp.split(variates, np.cumsum(_SIZES)[:-1])
+    p, xp = inputs.values, backend(variates)
+    parts = xp.split(variates, np.cumsum(_SIZES)[:-1])
     v = Draw(*(part.reshape(shape) for part, shape in zip(parts, _SHAPES.values(), strict=True)))
 
     def beta(x: Array) -> Array:
@@ -141,9 +142,9 @@ def quantities(variates: Array, inputs: EconomicInputs) -> Draw:
     ratio, lower, upper = p["hazard_ratio"].T
     return Draw(
         cancer_risk=beta(v.cancer_risk),
-        survival=jnp.cumprod(beta(v.survival), -1),
-        hazard_ratio=ratio * jnp.exp(v.hazard_ratio * jnp.log(upper / lower) / (2 * 1.96)),
-        hpv_positive=jnp.pad(beta(v.hpv_positive), (1, 0), constant_values=1),
+        survival=xp.cumprod(beta(v.survival), -1),
+        hazard_ratio=ratio * xp.exp(v.hazard_ratio * xp.log(upper / lower) / (2 * 1.96)),
+        hpv_positive=xp.pad(beta(v.hpv_positive), (1, 0), constant_values=1),
         cancer_types=v.cancer_types / v.cancer_types.sum(1, keepdims=True),
         lesion_risk=beta(v.lesion_risk),
         lesion_types=v.lesion_types / v.lesion_types.sum(1, keepdims=True),

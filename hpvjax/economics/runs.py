@@ -75,6 +75,7 @@ class Runs:
                 found, converged = map_batch(solve, self.models, on_host=on_host)
             else:
                 found, converged = jax.tree.map(lambda x: x[None], solve(self.models))
+            found = jax.tree.map(backend(found).asarray, found)
             self.converged &= backend(converged).asarray(converged).all()
             # The programmes are kept so that no other traced value can take the identity of one of theirs.
             self._kept[key] = found, programmes

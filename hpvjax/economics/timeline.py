@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..kernels import safe
 from ..model import Model
 from ..population.curves import curve, person_years, survival
 from ..prevention.coverage import LONG_RUN, coverage, doses_between
 from ..prevention.vaccination import Vaccination
+from .arrays import backend, compiled_if_traced, contract, divide
 from .inputs import AGES, DIAGNOSIS_AGES, FOLLOW_UP, MOTHERS, SEX_OF, EconomicInputs
 from .latency import diagnosed_in_band
 
@@ -51,67 +51,70 @@ class Timeline(NamedTuple):
 
 def _years_lost(alive: Array, discount: Array) -> Array:
     """Excess mortality is linear between the follow-up times, and constant after the last."""
+    xp = backend(alive)
     share = np.stack([np.interp(AGES, [0, *FOLLOW_UP], row) for row in np.eye(len(FOLLOW_UP) + 1)[1:]], 1)
-    later = jnp.pad(alive, ((0, 0), (0, len(AGES))))[:, DIAGNOSIS_AGES[:, None] + AGES[None]]
-    expected = safe.divide(later, later[..., :1]) * discount[None, None]
-    return jnp.matmul(expected, share.astype(alive.dtype), precision="highest")[SEX_OF]
+    later = xp.pad(alive, ((0, 0), (0, len(AGES))))[:, DIAGNOSIS_AGES[:, None] + AGES[None]]
+    expected = divide(later, later[..., :1]) * discount[None, None]
+    return contract("sby,yf->sbf", expected, share.astype(alive.dtype))[SEX_OF]
 
 
 def _onsets(p: dict[str, Array], lived: Array, per_birth: Array, discount: Array) -> Array:
     """Adult onsets fall on the cohort itself, and juvenile ones on its women when they give birth."""
-    middle = jnp.log(jnp.asarray(AGES + 0.5, lived.dtype))[None]
+    xp = backend(lived)
+    middle = xp.log(xp.asarray(AGES + 0.5, lived.dtype))[None]
     share, mean, variance = p["papillomatosis_onset"][..., None]
-    density = (
-        share * jax.lax.rsqrt(variance) * jnp.exp(-((middle - mean) ** 2) / (2 * variance) - middle)
-    ).sum(0)
+    density = (share / xp.sqrt(variance) * xp.exp(-((middle - mean) ** 2) / (2 * variance) - middle)).sum(0)
     young = AGES < ADULTHOOD
-    in_child, in_adult = (jnp.where(ages, density, 0) for ages in (young, ~young))
-    adult = (
-        jnp.where(young[None], 0, lived).sum(1, keepdims=True) * safe.divide(in_adult, in_adult.sum())[None]
-    )
-    childhood = jnp.where(young[None], per_birth, 0).sum() / 2
-    per_child = childhood * safe.divide((discount * in_child[None]).sum(1), in_child.sum())
-    fertility = jnp.pad(p["birth_rate"], 1)[np.searchsorted(MOTHERS, AGES, side="right")]
-    births = jnp.where(np.array([[True], [False]]), lived * fertility[None], 0)
+    in_child, in_adult = (xp.where(ages, density, 0) for ages in (young, ~young))
+    adult = xp.where(young[None], 0, lived).sum(1, keepdims=True) * divide(in_adult, in_adult.sum())[None]
+    childhood = xp.where(young[None], per_birth, 0).sum() / 2
+    per_child = childhood * divide((discount * in_child[None]).sum(1), in_child.sum())
+    fertility = xp.pad(p["birth_rate"], 1)[np.searchsorted(MOTHERS, AGES, side="right")]
+    births = xp.where(np.array([[True], [False]]), lived * fertility[None], 0)
     juvenile = per_child[:, None, None] * births[None]
-    return jnp.stack([juvenile, jnp.broadcast_to(adult, juvenile.shape)], 1)
+    return xp.stack([juvenile, xp.broadcast_to(adult, juvenile.shape)], 1)
 
 
 @jax.jit
-def timeline(inputs: EconomicInputs, model: Model, horizon: Horizon | None) -> Timeline:
+def life_table_of(model: Model) -> tuple[Array, Array]:
+    """The share of a birth cohort [sex, age] alive at each birthday, and its person-years at each age."""
+    mortality = curve(model, "mortality")
+    return survival(mortality), person_years(mortality)
+
+
+@compiled_if_traced
+def timeline(inputs: EconomicInputs, survivors: Array, per_birth: Array, horizon: Horizon | None) -> Timeline:
     """The grid of one cohort at the steady state, or of all cohorts over a horizon."""
-    p = inputs.parameters()
+    p, xp = inputs.values, backend(inputs)
     dtype = p["cohort_size"].dtype
-    mortality = curve(model, "mortality").astype(dtype)
-    ages = jnp.asarray(AGES, dtype)
-    force = jnp.log1p(jnp.stack([jnp.zeros((), dtype), p["cost_discount"], p["effect_discount"]]))
+    ages = xp.asarray(AGES, dtype)
+    force = xp.log1p(xp.stack([xp.zeros((), dtype), p["cost_discount"], p["effect_discount"]]))
 
     def discount(time: Array) -> Array:
-        return jnp.exp(-force.reshape(-1, *[1] * time.ndim) * time[None])
+        return xp.exp(-force.reshape(-1, *[1] * time.ndim) * time[None])
 
     if horizon is None:
         weight = discount(ages[None] - p["cohort_age"])
-        by_infection = weight[:, 0, DIAGNOSIS_AGES, None, None] * jnp.ones((1, 1, len(AGES), 1), dtype)
+        by_infection = weight[:, 0, DIAGNOSIS_AGES, None, None] * xp.ones((1, 1, len(AGES), 1), dtype)
     else:
-        year = jnp.arange(-horizon.lead, horizon.years, dtype=dtype)[:, None]
+        year = xp.arange(-horizon.lead, horizon.years, dtype=dtype)[:, None]
         first, last = (x - horizon.first_year for x in horizon.born)
         born = year - ages[None]
-        counted = jnp.where(year >= 0, safe.overlap(born, born + 1, first, last + 1), 0)
-        weight = discount(jnp.maximum(year, 0)) * counted[None]
+        counted = xp.where(year >= 0, xp.clip(born + 1, first, last + 1) - xp.clip(born, first, last + 1), 0)
+        weight = discount(xp.maximum(year, 0)) * counted[None]
         lag = np.maximum(DIAGNOSIS_AGES[:, None] - AGES[None], 0)
-        padded = jnp.pad(weight, ((0, 0), (0, len(AGES)), (0, 0)))
+        padded = xp.pad(weight, ((0, 0), (0, len(AGES)), (0, 0)))
         by_infection = padded[
-            :, lag[..., None] + jnp.arange(len(year))[None, None], DIAGNOSIS_AGES[:, None, None]
+            :, lag[..., None] + xp.arange(len(year))[None, None], DIAGNOSIS_AGES[:, None, None]
         ]
 
-    before = (mortality * safe.overlap(ages, ages + 1, 0, p["cohort_age"])[None]).sum(1, keepdims=True)
-    births, per_birth = p["cohort_size"] * jnp.exp(before), person_years(mortality)
-    alive, lived = births * survival(mortality), births * per_birth
-    latency = diagnosed_in_band(p["latency_shape"], p["latency_scale"])
+    at_count = contract("sa,a->s", survivors, xp.maximum(1 - xp.abs(ages - p["cohort_age"]), 0))
+    births = divide(p["cohort_size"], at_count[:, None])
+    alive, lived = births * survivors, births * per_birth
     return Timeline(
         weight,
         by_infection,
-        safe.divide(latency, latency.max(-1, keepdims=True)),
+        diagnosed_in_band(p["latency_shape"], p["latency_scale"]),
         alive,
         lived,
         _years_lost(alive, discount(ages * p["discount_lost_years"])[EFFECT]),
@@ -121,20 +124,22 @@ def timeline(inputs: EconomicInputs, model: Model, horizon: Horizon | None) -> T
 
 
 @functools.partial(jax.jit, static_argnames="lead")
-def recipients(line: Timeline, programmes: Sequence[Vaccination], first_year: Any, lead: int) -> Array:
+def recipients(
+    weight: Array, alive: Array, programmes: Sequence[Vaccination], first_year: Any, lead: int
+) -> Array:
     """The people vaccinated, [kind, programme, routine or catch-up]; in the long run if no year is given."""
-    dtype = line.alive.dtype
-    year = jnp.arange(-lead, line.weight.shape[1] - lead, dtype=dtype)[None, :, None]
+    dtype = alive.dtype
+    year = jnp.arange(-lead, weight.shape[1] - lead, dtype=dtype)[None, :, None]
     born = year - jnp.asarray(AGES - 0.5, dtype)[None, None]
     ends = year + jnp.array([0, 1], dtype)[:, None, None]
 
     def given(programmes: Sequence[Vaccination], sex: int) -> Array:
         covered = coverage(programmes, sex, LONG_RUN if first_year is None else first_year, born, 1.0, ends)
-        return doses_between(covered[:, 0], covered[:, 1])[0] * line.alive[sex][None, None]
+        return doses_between(covered[:, 0], covered[:, 1])[0] * alive[sex][None, None]
 
     def weighted(programmes: Sequence[Vaccination]) -> Array:
         people = given(programmes, 0) + given(programmes, 1)
-        return (line.weight[:, None] * people[None]).sum((2, 3))
+        return (weight[:, None] * people[None]).sum((2, 3))
 
     everyone = weighted(programmes)
     has_catch_up = any(p.catch_up for p in programmes)
