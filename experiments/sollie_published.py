@@ -134,7 +134,7 @@ def case(name: str) -> Case:
 
 
 def program_inputs() -> dict[str, Any]:
-    """Where the authors' program (github.com/BirgitSollie/HPV-COMPARE, commit e1ee553) departs from the preset.
+    """Where the authors' program departs from the preset: github.com/BirgitSollie/HPV-COMPARE at e1ee553.
 
     Its costs are those of 2024, and it gives men the women's incidence of warts.
     """

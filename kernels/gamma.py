@@ -8,9 +8,9 @@ from jax.scipy.special import erfinv
 from jax.typing import DTypeLike
 
 
-def uniform_pairs(key: Array, rows: int, columns: Array, dtype: DTypeLike) -> tuple[Array, Array]:
+def uniform_pairs(key: Array, rows: Array, columns: int, dtype: DTypeLike) -> tuple[Array, Array]:
     """Two uniform variates [row, column] strictly between 0 and 1, from one hash of each row and column."""
-    counters = jnp.meshgrid(columns.astype(jnp.uint32), jnp.arange(rows, dtype=jnp.uint32))
+    counters = jnp.meshgrid(jnp.arange(columns, dtype=jnp.uint32), rows.astype(jnp.uint32))
     words = jax.random.key_data(key)
     bits = threefry_2x32((words[0], words[1]), jnp.stack(counters))
     first, second = ((bits >> 9).astype(dtype) + 0.5) / 2**23

@@ -89,7 +89,7 @@ class Evaluation(eqx.Module):
     def averted(self, line: Timeline, all_falls: Sequence[Falls], varying: Collection[str] = GROUPS) -> Any:
         """[falls, draw, kind, outcome] on shared draws, with the groups that do not vary at their means."""
         inputs = self.numbers()
-        means = posterior.centre(inputs)
+        means, unit = posterior.centre(inputs), life_table.worth(line, inputs)
 
         def by_model_draw(x: Any) -> Any:
             xp = backend(x)
@@ -98,18 +98,18 @@ class Evaluation(eqx.Module):
 
         all_falls = jax.tree.map(by_model_draw, list(all_falls))
         if self.key is None or self.draws is None:
-            parts = life_table.averted_at(means, jax.tree.map(lambda x: x[0], all_falls), line, inputs)
+            parts = life_table.averted_at(means, jax.tree.map(lambda x: x[0], all_falls), unit, inputs)
             return backend(parts).stack(parts)[:, None]
 
         chunks = math.ceil(self.draws / CHUNK)
-        size = math.ceil(self.draws / chunks) if is_traced((self, line, all_falls)) else CHUNK
-        means, varies, all_falls, line, inputs = jax.device_put(
-            (means, posterior.in_groups(varying), all_falls, line, inputs)
+        size = math.ceil(self.draws / chunks) if is_traced((self, unit, all_falls)) else CHUNK
+        means, varies, all_falls, unit, inputs = jax.device_put(
+            (means, posterior.in_groups(varying), all_falls, unit, inputs)
         )
 
         def chunk(numbers: Array) -> list[Array]:
-            burdens = life_table.burden(posterior.sample(means, self.key, numbers, varies), line, inputs)
-            return [life_table.averted(burdens, each, numbers, line, inputs) for each in all_falls]
+            burdens = life_table.burden(posterior.sample(means, self.key, numbers, varies), unit, inputs)
+            return [life_table.averted(burdens, each, numbers, unit) for each in all_falls]
 
         parts = map_batch(chunk, np.arange(chunks * size, dtype=np.int32).reshape(chunks, size))
         xp = backend(parts)

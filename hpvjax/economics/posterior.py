@@ -119,15 +119,15 @@ def in_groups(groups: Collection[str]) -> np.ndarray:
 
 @jax.jit
 def sample(means: Array, key: Array, numbers: Array, varies: Array) -> Array:
-    """The variates [variate, draw] of the draws with these numbers; those that do not vary keep their means.
+    """The variates [draw, variate] of the draws with these numbers; those that do not vary keep their means.
 
     A draw depends on the key and its own number alone.
     """
-    is_normal, means = (_QUANTITY == "hazard_ratio")[:, None], means[:, None]
-    first, second = gamma.uniform_pairs(key, len(means), numbers, means.dtype)
+    is_normal, means = (_QUANTITY == "hazard_ratio")[None], means[None]
+    first, second = gamma.uniform_pairs(key, numbers, means.size, means.dtype)
     normal = gamma.normal(first)
     gammas = gamma.variate(jnp.where(is_normal, 1, means), normal, second)
-    return jnp.where(varies[:, None], jnp.where(is_normal, normal, gammas), means)
+    return jnp.where(varies[None], jnp.where(is_normal, normal, gammas), means)
 
 
 def quantities(variates: Array, inputs: EconomicInputs) -> Draw:

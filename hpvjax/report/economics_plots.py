@@ -6,6 +6,7 @@ import pandas as pd
 from ..economics.decisions import FRONTIER
 from ..economics.result import CostEffectiveness
 from . import plots
+from .economics_tables import gained
 from .study import Picture
 
 _DOTS, _BARS = 200, 10
@@ -32,7 +33,7 @@ def plane_and_acceptability(
         )
         plane.axline((0, 0), slope=threshold / 1e6, color="black", linestyle=":", linewidth=1)
         plane.axhline(0, color="lightgrey", linewidth=0.8, zorder=0)
-        plane.set(xlabel=f"{unit[0].upper()}{unit[1:]}s gained", ylabel="Net cost, € million")
+        plane.set(xlabel=gained(unit), ylabel="Net cost, € million")
         plane.locator_params(nbins=5)
         curves.axvline(threshold / 1000, color="black", linestyle=":", linewidth=1)
         curves.set(xlabel=f"Threshold, €1,000 per {unit}", ylabel="Chance of being best, %", ylim=(-3, 103))
@@ -64,7 +65,7 @@ def tornado(table: pd.DataFrame) -> Picture:
         figure.subplots_adjust(0.19, 0.14, 0.98, plots.legend(figure, entries))
         return plots.picture(
             figure,
-            f"“{rows.strategy.iloc[0]}” against “{rows.versus.iloc[0]}”, the two with the highest net benefit; "
-            "right of the dotted line the first is better. One input moves at a time: discount rates from "
-            "zero to double, discount_lost_years from 0 to 1, and the others a quarter down and up.",
+            f"“{rows.strategy.iloc[0]}” against “{rows.versus.iloc[0]}”, the two with the highest net "
+            "benefit. Right of the dotted line the first is better. One input moves at a time: discount "
+            "rates from zero to double, discount_lost_years from 0 to 1, others a quarter down and up.",
         )
