@@ -15,6 +15,7 @@ from ..model import MAX_DRAWS
 from ..prevention.vaccination import as_sequence, start_times
 from ..transmission.solve import MAX_YEARS, TRACED_RUN_IN, substeps_of
 from ..transmission.system import CompartmentalModel
+from .arrays import backend
 from .evaluation import Evaluation
 from .inputs import AGES, EconomicInputs
 from .result import CostEffectiveness
@@ -103,8 +104,12 @@ def _horizon(
     if (year := checks.concrete(from_year)) is None:
         raise InputError("from_year sets the grid of years, so jit and vmap cannot vary it")
     lead = TRACED_RUN_IN if hidden else max(0, math.ceil(float(year) - min(firsts, default=float(year))))
-    first, last = (1.0 * x for x in born or _ALL_BORN)
-    return Horizon(float(year), (first, last), int(years), lead)
+    oldest, youngest = (1.0 * x for x in born or _ALL_BORN)
+    if backend(oldest, youngest) is np and (youngest <= year - len(AGES) or oldest >= year + years):
+        raise InputError(
+            f"nobody born from {oldest:g} to {youngest:g} is alive in the years that are counted"
+        )
+    return Horizon(float(year), (oldest, youngest), int(years), lead)
 
 
 def transmission_runs(evaluation: Evaluation) -> Runs:

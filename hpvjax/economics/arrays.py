@@ -14,7 +14,8 @@ import numpy as np
 
 from ..kernels.safe import TINY
 
-Arguments, Value = ParamSpec("Arguments"), TypeVar("Value")
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
 
 
 def backend(*values: Any) -> Any:

@@ -80,7 +80,8 @@ class Evaluation(eqx.Module):
         bounds = [np.nan if derives else fixed, np.nan if fixed is None else fixed]
         predictive_value = strategy.predictive_value if herd_effect else None
         given = Given(xp.array(bounds, dtype), xp.array(predictive_value or [np.nan] * 2, dtype))
-        uptakes = jax.tree.leaves([(x.girls, x.boys) for p in parts for x in (p, *p.catch_up)])
+        offers: list[Any] = [x for p in parts for x in (p, *p.catch_up)]
+        uptakes = jax.tree.leaves([(x.girls, x.boys) for x in offers])
         vaccinates = xp.array(uptakes, dtype).sum() > 0
         compared = runs.get(()), runs.get(parts, herd_effect), stand_in[:, :, TYPES.index(18)]
         fallen = falls_by_draw(compared, line, self.numbers(), given, vaccinates)

@@ -102,7 +102,7 @@ def falls_by_draw(runs: tuple[Infections, Infections, Array], *shared: Any) -> F
     if backend(runs) is not np:
         return jax.lax.map(lambda run: _falls(run, *shared), runs)
     each = (_falls(jax.tree.map(operator.itemgetter(i), runs), *shared) for i in range(len(runs[-1])))
-    return Falls(*map(np.stack, zip(*each, strict=True)))
+    return jax.tree.map(lambda *draws: np.stack(draws), *each)
 
 
 def everything(line: Timeline, inputs: EconomicInputs) -> Falls:

@@ -42,6 +42,7 @@ def _input(meaning: str, *axes: Any, share: bool = False) -> tuple[Parameter, tu
     """A parameter, and the labels of its first axis if that is given as a tuple of them."""
     sizes = tuple(axis if isinstance(axis, int) else len(axis) for axis in axes)
     labels = axes[0] if axes and isinstance(axes[0], tuple) else ()
+    meaning += f" (rows: {', '.join(labels)})" if labels else ""
     return Parameter(meaning, "probability" if share else "positive", sizes), labels
 
 

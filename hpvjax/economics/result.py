@@ -66,10 +66,11 @@ class CostEffectiveness(eqx.Module):
             raise unknown("strategy", name, self.strategies)
         return self.strategies.index(name)
 
-    def _pair(self, *names: str | None) -> tuple[Strategy, ...]:
-        return tuple(
+    def _pair(self, *names: str | None) -> tuple[Strategy, Strategy]:
+        first, second = (
             Strategy(None) if x is None else self.evaluation.strategies[self._index(x)] for x in names
         )
+        return first, second
 
     def _threshold(self, threshold: Any) -> Any:
         threshold = self.evaluation.inputs.values["threshold"] if threshold is None else threshold
@@ -107,7 +108,7 @@ class CostEffectiveness(eqx.Module):
         they give equally many doses, and negative if no price would do.
         """
         cost, effect = (x.mean(-1) for x in self._differences(strategy, versus))
-        affordable, doses = self._threshold(threshold) * effect - cost, 0
+        affordable, doses = self._threshold(threshold) * effect - cost, 0 * cost
         priced = priced_together(*self._pair(strategy, versus), self.evaluation.inputs)
         for sign, name, which in zip((1, -1), (strategy, versus), priced, strict=True):
             if name is not None:

@@ -61,7 +61,10 @@ def _strategy(name: str, entry: Entry) -> Strategy:
 
 
 def _is_set(entry: Entry) -> bool:
-    tables = [(entry[0], ValuedStrategy), *((x, PricedProgramme) for x in entry[1])]
+    tables: list[tuple[Strict, type[Strict]]] = [
+        (entry[0], ValuedStrategy),
+        *((x, PricedProgramme) for x in entry[1]),
+    ]
     return any(table.model_fields_set & set(schema.model_fields) for table, schema in tables)
 
 

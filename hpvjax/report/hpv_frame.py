@@ -63,7 +63,11 @@ def _inputs(study: Study, evaluation: Evaluation) -> list[tuple[str, bool, bool,
         )
         return f"{vaccine.name}: " + (f"covers {others} too" if others else "no high-risk type but 16 and 18")
 
-    targets = (f"{x['Strategy']}: age {x['Age']} from {x['From']}; catch-up {x['Catch-up']}" for x in rows)
+    targets = (
+        f"{x['Strategy']}: age {x['Age']} from {x['From']}"
+        + (f", with catch-up at {x['Catch-up']}" if programme.catch_up else "")
+        for x, programme, *_ in bought
+    )
     prices = (
         f"{row['Strategy']}: {doses:g} × €{price:g} ({row['Vaccine']})"
         + (f", and {late:g} × €{price:g} in catch-up" if programme.catch_up else "")
