@@ -25,13 +25,11 @@ def normal(uniform: Array) -> Array:
 def variate(shape: Array, z: Array, uniform: Array) -> Array:
     """A Gamma(shape, 1) variate from a standard normal one and a uniform one above zero.
 
-    The first gives Gamma(shape + 1) by Wilson and Hilferty's cube root, with the next
-    two terms of its Cornish-Fisher series. The second lowers the shape by one, exactly. From a shape of
-    0.5 up, the distribution function is within 0.001 of the true one. Unlike `jax.random.gamma` there is
-    no rejection loop, so it is one wide operation, and smooth in the shape.
+    The first gives Gamma(shape + 1) by Wilson and Hilferty's cube root. The second lowers the shape by one,
+    exactly. The distribution function is within 0.004 of the true one at a shape of 0.5, and within 0.0005
+    from 10 up. Unlike `jax.random.gamma` there is no rejection loop, so it is one wide operation.
     """
     larger = shape + 1
     spread = lax.rsqrt(9 * larger)
-    z += spread**2 * (2 * spread * (z**2 - 1) / 3 - z * (z**2 - 3) / 12)
     root = jnp.maximum(1 - spread**2 + z * spread, 0.01)
     return larger * root**3 * jnp.exp(jnp.log(uniform) / shape)

@@ -36,6 +36,19 @@ class Course(NamedTuple):
     spending: Array  # [programme], discounted
 
 
+def _chunk(
+    numbers: Array,
+    means: Array,
+    key: Array,
+    varies: Array,
+    all_falls: Sequence[Falls],
+    unit: life_table.Worth,
+    inputs: EconomicInputs,
+) -> list[Array]:
+    burdens = life_table.burden(posterior.sample(means, key, numbers, varies), unit, inputs)
+    return [life_table.averted(burdens, falls, numbers, unit) for falls in all_falls]
+
+
 class Evaluation(eqx.Module):
     """A checked description of an analysis. `draws` is None for the posterior means alone."""
 
@@ -104,15 +117,8 @@ class Evaluation(eqx.Module):
 
         chunks = math.ceil(self.draws / CHUNK)
         size = math.ceil(self.draws / chunks) if is_traced((self, unit, all_falls)) else CHUNK
-        means, varies, all_falls, unit, inputs = jax.device_put(
-            (means, posterior.in_groups(varying), all_falls, unit, inputs)
-        )
-
-        def chunk(numbers: Array) -> list[Array]:
-            burdens = life_table.burden(posterior.sample(means, self.key, numbers, varies), unit, inputs)
-            return [life_table.averted(burdens, each, numbers, unit) for each in all_falls]
-
-        parts = map_batch(chunk, np.arange(chunks * size, dtype=np.int32).reshape(chunks, size))
+        shared = jax.device_put((means, self.key, posterior.in_groups(varying), all_falls, unit, inputs))
+        parts = map_batch(_chunk, np.arange(chunks * size, dtype=np.int32).reshape(chunks, size), *shared)
         xp = backend(parts)
         return xp.stack([xp.asarray(x).reshape(-1, *x.shape[2:])[: self.draws] for x in parts])
 

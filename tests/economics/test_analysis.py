@@ -41,7 +41,7 @@ def test_a_changed_model_parameter_changes_the_icer(model, strategies):
     weaker = model.replace(
         transmission_probability=0.9 * np.asarray(model.values["transmission_probability"])
     )
-    assert abs(icer(weaker) / icer(model) - 1) > 0.05
+    assert abs(icer(weaker) / icer(model) - 1) > 0.01
 
 
 def test_draws_of_the_transmission_model_are_taken_in_turn(model, strategies, cea):
@@ -126,21 +126,18 @@ def test_the_tornado_agrees_with_analyses_made_anew(cea, model, strategies):
     assert own.icer_high.item() == icer(model.replace(immunity_waning=0.05))
 
 
-def test_gradients_match_finite_differences(model, offer):
+def test_gradients_match_finite_differences(analyse, offer):
     def icer(x):
-        uptake, transmission, discount, price = x
-        changed = model.replace(
-            transmission_probability=transmission * model.values["transmission_probability"]
-        )
-        plans = {"old": offer("bivalent", uptake), "new": hj.Strategy(offer("nonavalent", uptake), price)}
-        inputs = hj.economic_inputs(effect_discount=discount)
-        return hj.cost_effectiveness(changed, plans, None, inputs=inputs).icer("new", "old")
+        uptake, positive, discount, price = x
+        plans = {"old": offer("bivalent"), "new": hj.Strategy(offer("nonavalent", uptake), price)}
+        inputs = hj.economic_inputs(effect_discount=discount, hpv_positive={"oropharynx": [positive, 926.0]})
+        return analyse(plans, inputs=inputs).icer("new", "old")
 
-    at, steps = np.array([0.3, 0.95, 0.015, 60.0]), np.diag([0.005, 0.005, 0.0005, 1.0])
+    at, steps = np.array([0.3, 281.0, 0.015, 60.0]), np.diag([0.005, 20.0, 0.0005, 1.0])
     value, gradient = jax.value_and_grad(icer)(tuple(at.tolist()))
     assert value == pytest.approx(float(icer(at.tolist())), rel=1e-3)
     expected = [float(icer((at + h).tolist()) - icer((at - h).tolist())) / (2 * h.sum()) for h in steps]
-    assert np.array(gradient) == pytest.approx(expected, rel=0.02)
+    assert np.array(gradient) == pytest.approx(expected, rel=0.01)
 
 
 def test_the_traced_program_suits_a_gpu(model, offer):

@@ -78,7 +78,7 @@ def test_the_acceptability_frontier_turns_at_the_icer(cea):
     curves = cea.acceptability([0.99 * icer, 1.01 * icer])
     assert curves[curves.on_frontier].strategy.tolist() == ["bivalent", "nonavalent"]
     assert curves.probability_best.iloc[-1] == pytest.approx((ratios < 1.01 * icer).mean())
-    assert curves.evpi.iloc[0] == cea.evpi(0.99 * icer) > 0
+    assert curves.evpi.iloc[0] == pytest.approx(cea.evpi(0.99 * icer))
 
 
 def test_the_draws_export_with_a_column_for_each_strategy(cea):

@@ -1,8 +1,5 @@
 """The life table and its posteriors, against the plain NumPy version."""
 
-import dataclasses
-
-import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -80,15 +77,3 @@ def test_survival_of_hpv_positive_patients_solves_its_equation(survival, positiv
     expected = optimize.brentq(gap, 0, 1 + 1e-9, xtol=1e-12)
     found = positive_survival(*(np.float32(x) for x in (survival, positive, ratio)))
     assert found == pytest.approx(expected, abs=1e-5)
-
-
-def test_the_gradient_in_a_count_passes_through_the_draws(cea):
-    falls = [cea.courses[1].falls]
-
-    def life_years(cases):
-        inputs = cea.evaluation.inputs.replace(hpv_positive={"oropharynx": [cases, 926.0]})
-        return dataclasses.replace(cea.evaluation, inputs=inputs).averted(cea.line, falls)[0, :, 2, 4].mean()
-
-    assert jax.grad(life_years)(281.0) == pytest.approx(
-        (life_years(291.0) - life_years(271.0)) / 20, rel=2e-3
-    )

@@ -49,12 +49,12 @@ def test_catch_up_and_a_change_of_vaccine_are_paid_for_when_given(analyse, offer
 
     plans = {"plain": plan(0.0, 2030), "catch-up": plan(0.5, 2030), "earlier": plan(0.0, 2020)}
     plans |= {"one dose": plan(0.5, 2030, late_doses=1), "dearer": plan(0.0, 2030, price=70)}
-    table = analyse(plans, None, years=60).table().set_index("strategy")
+    table = analyse(plans, None, years=200).table().set_index("strategy")
     extra = table[["doses", "cost", "effect"]] - table.loc["plain", ["doses", "cost", "effect"]]
-    assert table.doses.plain == pytest.approx(60 * 240_000, rel=1e-4)
+    assert table.doses.plain == pytest.approx(200 * 240_000, rel=1e-4)
     assert extra.doses["catch-up"] == pytest.approx(4 * 50_000 * 3, rel=2e-3)
     assert extra.cost["catch-up"] - extra.cost["one dose"] == pytest.approx(4 * 50_000 * 2 * 35, rel=2e-3)
-    assert extra.cost.dearer == pytest.approx(240_000 * 10 * (1.03 ** -np.arange(20, 60)).sum(), rel=1e-3)
+    assert extra.cost.dearer == pytest.approx(240_000 * 10 * (1.03 ** -np.arange(20, 200)).sum(), rel=1e-3)
     assert extra.effect["catch-up"] > 1000
     assert extra.effect.earlier > 100
 

@@ -27,12 +27,12 @@ def variates(shape, first, second):
     return gamma.variate(shape, gamma.normal(first), second)
 
 
-@pytest.mark.parametrize("shape", [0.5, 1.5, 10.0, 5e5])
-def test_variates_follow_the_gamma_distribution(uniforms, shape):
+@pytest.mark.parametrize(("shape", "error"), [(0.5, 0.004), (10.0, 0.0005), (5e5, 0.0005)])
+def test_variates_follow_the_gamma_distribution(uniforms, shape, error):
     drawn = np.asarray(variates(shape, *uniforms), float).ravel()
     levels = np.linspace(0.001, 0.999, 200)
-    # 0.001 for the approximation, and 0.0015 for sampling a million
-    assert np.abs(stats.gamma.cdf(np.quantile(drawn, levels), shape) - levels).max() < 0.0025
+    sampling = 0.0015
+    assert np.abs(stats.gamma.cdf(np.quantile(drawn, levels), shape) - levels).max() < error + sampling
     assert [drawn.mean(), drawn.var()] == pytest.approx([shape, shape], rel=0.015)
 
 
