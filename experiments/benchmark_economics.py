@@ -74,7 +74,7 @@ def life_table(model: Any) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(CORES, multiprocessing.get_context("spawn")) as pool:
         list(pool.map(simulate, [1000] * CORES, range(CORES)))  # starts the workers
-        for draws in (1000, 10_000):
+        for draws in (1000, 5000):
             cea = hj.cost_effectiveness(model, strategies, draws, jax.random.key(0), model_draws=1)
 
             def ours(cea: Any = cea) -> Any:

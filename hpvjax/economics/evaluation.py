@@ -43,9 +43,9 @@ def _chunk(
     varies: Array,
     all_falls: Sequence[Falls],
     unit: life_table.Worth,
-    inputs: EconomicInputs,
+    scale: posterior.Scales,
 ) -> list[Array]:
-    burdens = life_table.burden(posterior.sample(means, key, numbers, varies), unit, inputs)
+    burdens = life_table.burden(posterior.sample(means, key, numbers, varies), unit, scale)
     return [life_table.averted(burdens, falls, numbers, unit) for falls in all_falls]
 
 
@@ -103,7 +103,11 @@ class Evaluation(eqx.Module):
     def averted(self, line: Timeline, all_falls: Sequence[Falls], varying: Collection[str] = GROUPS) -> Any:
         """[falls, draw, kind, outcome] on shared draws, with the groups that do not vary at their means."""
         inputs = self.numbers()
-        means, unit = posterior.centre(inputs), life_table.worth(line, inputs)
+        means, scale, unit = (
+            posterior.centre(inputs),
+            posterior.scales(inputs),
+            life_table.worth(line, inputs),
+        )
 
         def by_model_draw(x: Any) -> Any:
             xp = backend(x)
@@ -112,12 +116,12 @@ class Evaluation(eqx.Module):
 
         all_falls = jax.tree.map(by_model_draw, list(all_falls))
         if self.key is None or self.draws is None:
-            parts = life_table.averted_at(means, jax.tree.map(lambda x: x[0], all_falls), unit, inputs)
+            parts = life_table.averted_at(means, jax.tree.map(lambda x: x[0], all_falls), unit, scale)
             return backend(parts).stack(parts)[:, None]
 
         chunks = math.ceil(self.draws / CHUNK)
         size = math.ceil(self.draws / chunks) if is_traced((self, unit, all_falls)) else CHUNK
-        shared = jax.device_put((means, self.key, posterior.in_groups(varying), all_falls, unit, inputs))
+        shared = jax.device_put((means, self.key, posterior.in_groups(varying), all_falls, unit, scale))
         parts = map_batch(_chunk, np.arange(chunks * size, dtype=np.int32).reshape(chunks, size), *shared)
         xp = backend(parts)
         return xp.stack([xp.asarray(x).reshape(-1, *x.shape[2:])[: self.draws] for x in parts])

@@ -1,6 +1,6 @@
 """The prices, costs and registry counts of an analysis, and the axes along which they are given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 import jax
@@ -118,11 +118,16 @@ class EconomicInputs(Model):
     PARAMETERS: ClassVar[Mapping[str, Parameter]] = {name: entry[0] for name, entry in _INPUTS.items()}
     LABELS: ClassVar[Mapping[str, tuple[str, ...]]] = {name: entry[1] for name, entry in _INPUTS.items()}
 
+    @classmethod
+    def check_names(cls, names: Iterable[str]) -> None:
+        """Refuse what is not an input."""
+        for name in names:
+            if name not in cls.PARAMETERS:
+                raise unknown("economic input", name, cls.PARAMETERS)
+
     def replace(self, **values: Any) -> Self:
         """New inputs with some values changed. Traceable."""
-        for name in values:
-            if name not in self.PARAMETERS:
-                raise unknown("economic input", name, self.PARAMETERS)
+        self.check_names(values)
         whole = {name: self._rows(name, x) if isinstance(x, Mapping) else x for name, x in values.items()}
         changed = super().replace(**whole)
         changed.check()

@@ -22,7 +22,7 @@ from .inputs import (
     SURVIVAL_GROUPS,
     EconomicInputs,
 )
-from .posterior import WARTS_AGES, quantities
+from .posterior import WARTS_AGES, Scales, quantities
 from .timeline import COST, COUNT, EFFECT, Timeline
 
 OUTCOMES = (*CANCERS, "cin2plus", "colposcopies", "warts", "papillomatosis_juvenile", "papillomatosis_adult")
@@ -100,8 +100,8 @@ def positive_survival(survival: Array, positive: Array, hazard_ratio: Array) -> 
     return xp.exp(iterate(improve, target / (positive + (1 - positive) * power), _NEWTON_STEPS))
 
 
-def _burden(variates: Array, unit: Worth, inputs: EconomicInputs) -> Burden:
-    xp, draw = backend(variates), quantities(variates, inputs)
+def _burden(variates: Array, unit: Worth, scale: Scales) -> Burden:
+    xp, draw = backend(variates), quantities(variates, scale)
     positive, ratio = (xp.repeat(x, draw.survival[0].size) for x in (draw.hpv_positive, draw.hazard_ratio))
     dead = positive * (1 - positive_survival(draw.survival.ravel(), positive, ratio))
     per_risk = contract("s,skcb->kcb", xp.concatenate([draw.hpv_positive, dead]), unit.cancer)
@@ -127,16 +127,16 @@ def _averted(burden: Burden, falls: Falls, unit: Worth) -> Array:
 
 
 @compiled_if_traced
-def averted_at(variates: Array, all_falls: list[Falls], unit: Worth, inputs: EconomicInputs) -> list[Array]:
+def averted_at(variates: Array, all_falls: list[Falls], unit: Worth, scale: Scales) -> list[Array]:
     """What each of several falls averts, [kind, outcome], at one value of the variates."""
-    one = _burden(variates, unit, inputs)
+    one = _burden(variates, unit, scale)
     return [_averted(one, falls, unit) for falls in all_falls]
 
 
 @jax.jit
-def burden(variates: Array, unit: Worth, inputs: EconomicInputs) -> Burden:
+def burden(variates: Array, unit: Worth, scale: Scales) -> Burden:
     """The burden in each of a batch of draws."""
-    return jax.vmap(_burden, (0, None, None))(variates, unit, inputs)
+    return jax.vmap(_burden, (0, None, None))(variates, unit, scale)
 
 
 @jax.jit

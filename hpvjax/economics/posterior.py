@@ -44,6 +44,14 @@ class Draw(NamedTuple):
     papillomatosis: Array  # [juvenile or adult], per year
 
 
+class Scales(NamedTuple):
+    """What turns variates into the quantities that are not shares."""
+
+    hazard_ratio: Array  # [site]: the median
+    log_spread: Array  # [site]: the standard deviation of its logarithm
+    papillomatosis: Array  # [juvenile or adult]
+
+
 def _shape(name: str) -> tuple[Any, ...]:
     return EconomicInputs.PARAMETERS[name].axes
 
@@ -130,24 +138,31 @@ def sample(means: Array, key: Array, numbers: Array, varies: Array) -> Array:
     return jnp.where(varies[None], jnp.where(is_normal, normal, gammas), means)
 
 
-def quantities(variates: Array, inputs: EconomicInputs) -> Draw:
+def scales(inputs: EconomicInputs) -> Scales:
+    """The inputs that a draw needs besides its variates."""
+    p, xp = inputs.values, backend(inputs)
+    ratio, lower, upper = p["hazard_ratio"].T
+    spread = xp.log(upper / lower) / (2 * 1.96)
+    return Scales(ratio, spread, p["papillomatosis_incidence"] / p["papillomatosis_evidence"])
+
+
+def quantities(variates: Array, scale: Scales) -> Draw:
     """The rates and shares that one draw's variates stand for."""
-    p, xp = inputs.values, backend(variates)
+    xp = backend(variates)
     parts = xp.split(variates, np.cumsum(_SIZES)[:-1])
     v = Draw(*(part.reshape(shape) for part, shape in zip(parts, _SHAPES.values(), strict=True)))
 
     def beta(x: Array) -> Array:
         return x[0] / (x[0] + x[1])
 
-    ratio, lower, upper = p["hazard_ratio"].T
     return Draw(
         cancer_risk=beta(v.cancer_risk),
         survival=xp.cumprod(beta(v.survival), -1),
-        hazard_ratio=ratio * xp.exp(v.hazard_ratio * xp.log(upper / lower) / (2 * 1.96)),
+        hazard_ratio=scale.hazard_ratio * xp.exp(v.hazard_ratio * scale.log_spread),
         hpv_positive=xp.pad(beta(v.hpv_positive), (1, 0), constant_values=1),
         cancer_types=v.cancer_types / v.cancer_types.sum(1, keepdims=True),
         lesion_risk=beta(v.lesion_risk),
         lesion_types=v.lesion_types / v.lesion_types.sum(1, keepdims=True),
         warts=beta(v.warts),
-        papillomatosis=p["papillomatosis_incidence"] * v.papillomatosis / p["papillomatosis_evidence"],
+        papillomatosis=scale.papillomatosis * v.papillomatosis,
     )

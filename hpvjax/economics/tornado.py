@@ -21,16 +21,26 @@ PRICE = "price"  # of the last vaccine in the strategy that is judged
 
 
 def default_ranges(evaluation: Evaluation) -> dict[str, tuple[Any, Any]]:
-    """The price, costs and disease rates a quarter down and up, and the discount rates from 0 to double."""
+    """The price, costs and disease rates a quarter down and up, and the discount rates from 0 to double.
+
+    An input is left out if that would take it beyond its limits.
+    """
     values = {name: np.asarray(x) for name, x in evaluation.inputs.values.items()}
     scaled = {name: values[name] for name in _SCALED + (_QALYS if evaluation.effect == "qalys" else ())}
     if prices := evaluation.strategies[0].prices(evaluation.inputs):
         scaled[PRICE] = np.asarray(prices[-1])
     ranges = {name: ((1 - SPREAD) * x, (1 + SPREAD) * x) for name, x in scaled.items()}
     ranges["discount_lost_years"] = (0.0, 1.0)
-    return ranges | {
-        name: (0.0, min(2 * float(values[name]), 1)) for name in ("cost_discount", "effect_discount")
-    }
+    ranges |= {name: (0.0, min(2 * float(values[name]), 1)) for name in ("cost_discount", "effect_discount")}
+
+    def allowed(name: str) -> bool:
+        try:
+            _varied(evaluation, name, ranges[name][1])
+        except InputError:
+            return False
+        return True
+
+    return {name: ranges[name] for name in filter(allowed, ranges)}
 
 
 def _varied(evaluation: Evaluation, name: str, value: Any) -> Evaluation:

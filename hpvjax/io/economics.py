@@ -30,6 +30,7 @@ def _dutch_inputs() -> EconomicInputs:
 
 def economic_inputs(**changes: Any) -> EconomicInputs:
     """The Dutch prices, costs and registry counts, with any of them changed as `replace` would."""
+    EconomicInputs.check_names(changes)
     return _dutch_inputs().replace(**changes)
 
 

@@ -96,7 +96,7 @@ def _evaluation(
 ) -> tuple[Economics, Evaluation]:
     checks.count("draws", table.draws, MAX_DRAWS)
     with located("inputs"):
-        inputs = economic_inputs().replace(**table.inputs)
+        inputs = economic_inputs(**table.inputs)
     passing = [f"strategy {name!r}: {what}" for name, x in strategies.items() if (what := x.passing_part())]
     passing += ["born"] * (table.born is not None)
     mode = table.mode or ("over_time" if passing else "steady_state")

@@ -91,7 +91,7 @@ def economics(study: Study) -> Part:
     by_name = {str(row.strategy): row for _, row in against_none.iterrows()}
     summary = {
         "Net cost": {name: euros(row.incremental_cost) for name, row in by_name.items()},
-        show.gained(unit): {name: show.whole(row.incremental_effect) for name, row in by_name.items()},
+        show.gained(unit): {name: show.rounded(row.incremental_effect) for name, row in by_name.items()},
         f"Cost per {unit} gained": {name: show.icer(row) for name, row in by_name.items()},
     }
     best = table.iloc[int(table.net_benefit.argmax())]

@@ -16,15 +16,19 @@ _OUTCOMES = {
 }
 
 
-def whole(x: float) -> str:
-    """A number to three figures, without decimals; a dash if it is undefined."""
-    return "–" if math.isnan(x) else f"{round(float(f'{x:.3g}')):,}".replace("-", "−")
+def rounded(x: float) -> str:
+    """A number to three figures and at most two decimals; a dash if it is undefined."""
+    text = f"{float(f'{x:.3g}'):z,.2f}".rstrip("0").removesuffix(".")
+    return "–" if math.isnan(x) else text.replace("-", "−")
 
 
 def euros(x: float) -> str:
     """An amount to three figures."""
-    size = f"{abs(x) / 1e6:.3g} million" if 1e6 <= abs(x) < 9e8 else whole(abs(x))
-    return "–" if math.isnan(x) else f"{'−' if x <= -0.5 else ''}€{size}"
+    size, word = next(
+        unit for unit in ((1e9, " billion"), (1e6, " million"), (1, "")) if unit[0] == 1 or abs(x) >= unit[0]
+    )
+    text = rounded(x / size)
+    return "–" if math.isnan(x) else f"{'−' * text.startswith('−')}€{text.lstrip('−')}{word}"
 
 
 def icer(row: Any) -> str:
@@ -50,9 +54,9 @@ def strategies(table: pd.DataFrame, unit: str) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Strategy": table.strategy,
-            "Doses": table.doses.map(whole),
+            "Doses": table.doses.map(rounded),
             "Net cost": table.cost.map(euros),
-            gained(unit): table.effect.map(whole),
+            gained(unit): table.effect.map(rounded),
             "Standing": table.status,
             f"ICER, per {unit}": [ratio(row) for row in table.itertuples()],
             "Net benefit": table.net_benefit.map(euros),
@@ -74,7 +78,7 @@ def comparisons(pairs: pd.DataFrame) -> pd.DataFrame:
             "Against": pairs.versus,
             "ICER (ratio of means)": [icer(row) for row in pairs.itertuples()],
             "Median ratio (95% interval)": [
-                "–" if math.isnan(x) else f"{euros(x)} ({whole(low)} to {whole(high)})"
+                "–" if math.isnan(x) else f"{euros(x)} ({rounded(low)} to {rounded(high)})"
                 for x, low, high in spread
             ],
             "Chance cost-effective": pairs.probability_cost_effective.map("{:.0%}".format),
@@ -90,8 +94,8 @@ def cases_averted(outcomes: pd.DataFrame) -> pd.DataFrame:
         cases = outcomes[(outcomes.measure == "cases") & outcomes.outcome.isin(members)]
         sums = cases.groupby("strategy", sort=False).sum(numeric_only=True)
         averted = {
-            f"Averted: {name}": f"{whole(x.averted)} ({whole(x.averted_directly)})"
+            f"Averted: {name}": f"{rounded(x.averted)} ({rounded(x.averted_directly)})"
             for name, x in sums.iterrows()
         }
-        rows.append({"": label, "Without vaccination": whole(sums.without_vaccination.iloc[0]), **averted})
+        rows.append({"": label, "Without vaccination": rounded(sums.without_vaccination.iloc[0]), **averted})
     return pd.DataFrame(rows)

@@ -60,6 +60,24 @@ def test_an_icer_without_a_difference_is_shown_as_undefined(read):
     assert part.summary["Cost per life-year gained"] == {"Nobody": "undefined: no difference"}
 
 
+def test_the_tornado_leaves_out_a_range_that_the_inputs_cannot_take(read):
+    part = economics(Study(read("draws = 0", strategy("A"), "[economics.inputs]\nlesions_found = 60000")))
+    assert set(part.tables["cea_tornado"].input) & {"lesions_found", "lesion_cost"} == {"lesion_cost"}
+
+
+def test_amounts_are_shown_to_three_figures():
+    amounts = [0, -0.001, 12.345, 20_000, -1_234_567, 2.5e9, float("nan")]
+    assert [euros(x) for x in amounts] == [
+        "€0",
+        "€0",
+        "€12.3",
+        "€20,000",
+        "−€1.23 million",
+        "€2.5 billion",
+        "–",
+    ]
+
+
 def test_the_mode_follows_the_strategies_and_is_recorded(read):
     assert read(strategy("A")).economics.horizon is None
     scenario = read("years = 80", strategy("A", more=CATCH_UP))
