@@ -64,27 +64,29 @@ def table_2(model: Any, infections: np.ndarray) -> bool:
     return bool(np.max(errors) <= 3)
 
 
-def table_6(quantiles: dict[str, dict[str, np.ndarray]]) -> bool:
-    def inside(label: str, name: str) -> bool:
-        return TABLE_6[name][0] <= quantiles[label][name][2] <= TABLE_6[name][-1]
+def misses(quantiles: dict[str, np.ndarray]) -> list[str]:
+    return [name for name, q in TABLE_6.items() if not q[0] <= quantiles[name][2] <= q[-1]]
 
+
+def table_6(quantiles: dict[str, dict[str, np.ndarray]]) -> bool:
     def cell(q: Any) -> str:
         return f"{q[2]:,.0f} ({q[0]:,.0f} to {q[-1]:,.0f})"
 
     rows = [
         {"Scenario": name, "Published": cell(TABLE_6[name])}
         | {
-            label: cell(q[name]) + ("" if inside(label, name) else " **miss**")
+            label: cell(q[name]) + (" **miss**" if name in misses(q) else "")
             for label, q in quantiles.items()
         }
         for name in TABLE_6
     ]
     show("Table 6, euros per life-year or QALY: median (95% interval). All predicted.", rows)
     print()
-    counts = [sum(inside(label, name) for name in TABLE_6) for label in quantiles]
-    for label, count in zip(quantiles, counts, strict=True):
-        print(f"{label}: {count} of {len(TABLE_6)} medians are inside the published interval")
-    return all(inside(label, "Base case") for label in quantiles) and counts[-1] == len(TABLE_6)
+    for label, q in quantiles.items():
+        inside = len(TABLE_6) - len(misses(q))
+        print(f"{label}: {inside} of {len(TABLE_6)} medians are inside the published interval")
+    preset, program = map(misses, quantiles.values())
+    return "Base case" not in preset and not program
 
 
 def main() -> None:
@@ -96,16 +98,17 @@ def main() -> None:
     table_1()
     passed = table_2(model, infections)
 
-    analyses, cases = Analyses(model), [case(name) for name in TABLE_6]
-    quantiles = {}
-    for label, changes in {
-        "Preset": {},
-        "Inputs of the authors' program": published.program_inputs(),
-    }.items():
-        differences = analyses.differences(cases, **changes)
-        ratios = {name: np.divide(*differences[case(name)]) for name in TABLE_6}
-        quantiles[label] = {name: np.quantile(x, published.QUANTILES) for name, x in ratios.items()}
+    analyses, program = Analyses(model), published.program_inputs()
+
+    def icers(**changes: Any) -> dict[str, np.ndarray]:
+        differences = analyses.differences(map(case, TABLE_6), **changes)
+        return {x: np.quantile(np.divide(*differences[case(x)]), published.QUANTILES) for x in TABLE_6}
+
+    quantiles = {"Preset": icers(), "Inputs of the authors' program": icers(**program)}
     passed &= table_6(quantiles)
+    for names in (["colposcopy_cost"], ["colposcopy_cost", "warts_incidence", "warts_adult"]):
+        missed = misses(icers(**{name: program[name] for name in names}))
+        print(f"Preset with only the program's {', '.join(names)}: misses {', '.join(missed) or 'none'}")
 
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
