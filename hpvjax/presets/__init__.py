@@ -3,6 +3,7 @@
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
+ECONOMICS = FOLDER / "netherlands-economics.toml"
 VACCINES = FOLDER / "vaccines.toml"
 SCENARIO = FOLDER / "scenario.toml"
 
