@@ -8,12 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .calibration.fit import calibrate as calibrate
+    from .cohort.expected import expected_cohort as expected_cohort
+    from .cohort.histories import cohort_histories as cohort_histories
+    from .cohort.simulate import simulate_cohort as simulate_cohort
     from .errors import ConvergenceError as ConvergenceError
     from .errors import InputError as InputError
     from .io.presets import load as load
     from .io.presets import save as save
     from .io.presets import vaccine as vaccine
+    from .io.screening import screening as screening
     from .io.targets import read_targets as read_targets
+    from .prevention.screening import Screening as Screening
     from .prevention.vaccination import CatchUp as CatchUp
     from .prevention.vaccination import Vaccination as Vaccination
     from .prevention.vaccine import Vaccine as Vaccine
@@ -31,18 +36,23 @@ _HOMES = {
     "CatchUp": "prevention.vaccination",
     "ConvergenceError": "errors",
     "InputError": "errors",
+    "Screening": "prevention.screening",
     "Vaccination": "prevention.vaccination",
     "Vaccine": "prevention.vaccine",
     "Waning": "prevention.vaccine",
     "calibrate": "calibration.fit",
+    "cohort_histories": "cohort.histories",
     "elimination_uptake": "transmission.thresholds",
     "equilibrium": "transmission.solve",
+    "expected_cohort": "cohort.expected",
     "lifetime_risk": "transmission.lifetime",
     "load": "io.presets",
     "project": "transmission.solve",
     "read_targets": "io.targets",
     "reproduction_number": "transmission.thresholds",
     "save": "io.presets",
+    "screening": "io.screening",
+    "simulate_cohort": "cohort.simulate",
     "vaccine": "io.presets",
     "vaccine_effect": "transmission.effect",
 }

@@ -4,7 +4,8 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 VACCINES = FOLDER / "vaccines.toml"
+SCREENING = FOLDER / "screening.toml"
 
 # The name that a preset file gives to its equations -> the class that holds them, and its built-in preset.
-EQUATIONS = {"bogaards": ("hpvjax.transmission.bogaards:Bogaards", "netherlands")}
+EQUATIONS = {"bogaards": ("hpvjax.cohort.disease:BogaardsWithCancer", "netherlands")}
 SETTINGS = {name: FOLDER / f"{name}.toml" for _, name in EQUATIONS.values()}

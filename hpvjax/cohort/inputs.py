@@ -1,0 +1,165 @@
+"""The half-year chances that define the cohort model. The simulation and its twin both run on these.
+
+Step t runs from age 10 + t/2. In it a woman is vaccinated, screened, infected, and moved along each of her
+chains, in that order. Activity class, hysterectomy and death from other causes change between steps,
+with the chances from the middle of one to the middle of the next, so that they lag by nothing on average.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..errors import InputError
+from ..kernels import exponential, safe
+from ..population.curves import curve
+from ..prevention.coverage import LONG_RUN, coverage, doses_between
+from ..prevention.screening import Screening
+from ..prevention.vaccination import Vaccination
+from ..transmission.lifetime import cohort_force
+from ..transmission.results import FORCE, Result
+from ..transmission.setting import WOMEN
+from . import disease
+from .disease import AGES, STEP, STEPS, BogaardsWithCancer
+from .visits import Visits, outcome_chances, unroll
+
+MAX_COHORTS = 1000
+
+
+class Course(NamedTuple):
+    """What is the same for every birth cohort."""
+
+    moves: Array  # [five years of age, type, to, from]; a last column is for the newly infected
+    class_moves: Array  # [step, to, from], after the step
+    death: Array  # [step]: from other causes, after the step
+    hysterectomy: Array  # [step], after the step
+    cancer_hazard: Array  # [stage, steps since diagnosis]
+    outcomes: Array  # [appointment, grade, has HPV16 or 18, outcome]
+    genotyped: Array  # [type]
+    visits: Visits
+
+
+class Exposure(NamedTuple):
+    """What a birth cohort meets. There is always at least one programme, if only of no doses."""
+
+    force: Array  # [step, class, type], per step; virgins are class 0
+    doses: Array  # [step, programme]: the share of the cohort vaccinated then
+    efficacy: Array  # [programme, type]
+    leaky: Array  # [programme]
+    waning: Array  # [step, programme, type], per step
+
+
+def _by_step(by_age: Array) -> Array:
+    return jnp.repeat(by_age[AGES.start :], 2, 0)
+
+
+def _between_steps(by_age: Array) -> Array:
+    rates = _by_step(by_age)
+    return (rates + jnp.concatenate([rates[1:], rates[-1:]])) / 2
+
+
+@jax.jit
+def course(model: BogaardsWithCancer, visits: Visits) -> Course:
+    """The chances that do not depend on vaccination."""
+    death, hysterectomy = (
+        -jnp.expm1(-STEP * _between_steps(rate))
+        for rate in (curve(model, "mortality")[WOMEN], curve(model, "hysterectomy_rate"))
+    )
+    return Course(
+        disease.chain_moves(disease.chain_rates(model, visits.continuous_treatment)),
+        safe.non_negative(exponential.transition_matrix(_between_steps(model.class_rates()), STEP)),
+        death,
+        hysterectomy,
+        disease.cancer_hazard(model),
+        outcome_chances(visits, disease.result_chances(model)),
+        jnp.array([hpv in disease.GENOTYPED for hpv in model.types]),
+        visits,
+    )
+
+
+def force_by_step(force: Array) -> Array:
+    """Women's force of infection per step [step, class, type], from the yearly [type, sex, class, age]."""
+    return jnp.pad(STEP * _by_step(force[:, WOMEN].T), [(0, 0), (1, 0), (0, 0)])
+
+
+def _doses(programmes: Sequence[Vaccination], origin: Any, dtype: Any) -> Array:
+    """The share [step, programme] vaccinated at each step, of the girls born in the year from `origin`."""
+    born = jnp.array([[0.25], [0.75]], dtype)
+    middle = AGES.start + STEP * (jnp.arange(STEPS, dtype=dtype)[None] + 0.5)
+    reached = coverage(programmes, WOMEN, origin, born, STEP, born + middle)
+    before = jnp.pad(reached[..., :-1], [(0, 0), (0, 0), (1, 0)])
+    return safe.non_negative(doses_between(before, reached)[0].mean(1).T)
+
+
+@jax.jit
+def exposure(result: Result, birth_years: Array) -> Exposure:
+    """The force of infection and the vaccination of each birth cohort, along a leading axis."""
+    programmes, types, dtype = result.programmes, result.types, birth_years.dtype
+    ages = jnp.asarray(result.age_range, dtype)
+    none = jnp.zeros((len(types), len(ages)), dtype)
+    vaccines = [p.vaccine for p in programmes]
+    efficacy = jnp.stack([v.efficacies(types).astype(dtype) for v in vaccines] or [none[:, 0]])
+    waning = jnp.stack([v.waning.rates(types, ages) if v.waning else none for v in vaccines] or [none])
+    leaky = jnp.array([v.leaky for v in vaccines] or [False])
+
+    def of_cohort(birth_year: Array) -> Exposure:
+        origin = LONG_RUN if result.first_year is None else birth_year
+        doses = _doses(programmes, origin, dtype) if programmes else jnp.zeros((STEPS, 1), dtype)
+        force = force_by_step(cohort_force(result, birth_year)).astype(dtype)
+        return Exposure(force, doses, efficacy, leaky, STEP * _by_step(jnp.moveaxis(waning, -1, 0)))
+
+    return jax.vmap(of_cohort)(birth_years)
+
+
+class Request(NamedTuple):
+    """The checked arguments that `simulate_cohort` and `expected_cohort` have in common."""
+
+    model: BogaardsWithCancer
+    result: Result
+    birth_years: Any  # [cohort]
+    birth_year: Any  # as given: None, one year or several
+    visits: Visits
+
+
+def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
+    """Refuse what cannot be run, and put the rest in one precision."""
+    if not isinstance(model, BogaardsWithCancer):
+        raise InputError(
+            f"expected a model with cervical cancer, such as hpvjax.load('netherlands'), not {type(model).__name__}"
+        )
+    if not isinstance(result, Result) or FORCE not in result.measures or result.types != model.types:
+        raise InputError(f"a cohort needs this model's equilibrium or projection, with the measure {FORCE}")
+    if result.converged.shape[:-1] != model.batch_shape:
+        raise InputError("the model and the result must both be single, or batches of the same draws")
+    if not isinstance(screening, Screening | None):
+        raise InputError(
+            f"screening must be a programme, such as hpvjax.screening('netherlands-cytology'), not {screening!r}"
+        )
+    if birth_year is None and result.first_year is not None:
+        raise InputError("what happens in a projection depends on the cohort; give a birth_year")
+    model = model.for_solver()
+    dtype = model.values["mortality"].dtype
+    years: Any = np.zeros((), dtype)
+    if birth_year is not None:
+        in_jax = any(isinstance(leaf, Array) for leaf in jax.tree.leaves(birth_year))
+        birth_year = (jnp if in_jax else np).asarray(birth_year)
+        checks.within("birth_year", birth_year, checks.FIRST_YEAR, checks.LAST_YEAR)
+        if birth_year.ndim > 1 or not 1 <= birth_year.size <= MAX_COHORTS:
+            raise InputError(f"birth_year must be one year or a list of up to {MAX_COHORTS}")
+        years = birth_year.astype(dtype)
+    needed = dataclasses.replace(result, measures={FORCE: result.measures[FORCE]}, by_status={})
+    return Request(model, needed, years.reshape(-1), birth_year, unroll(screening or Screening(), dtype))
+
+
+def prepare(model: BogaardsWithCancer, result: Result, request: Request) -> tuple[Course, Exposure]:
+    """The chances of one model, which may be a member of the request's batch, for each birth cohort."""
+    met = exposure(result, request.birth_years)
+    force = checks.concrete(met.force)
+    if force is not None and np.isnan(force).any():
+        raise InputError("a cohort lived through vaccination before the projection's first year; lower from_year")
+    return course(model, request.visits), met

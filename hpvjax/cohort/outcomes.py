@@ -1,0 +1,163 @@
+"""What `simulate_cohort` and `expected_cohort` return."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..errors import InputError, unknown
+from ..transmission.compartments import STATUSES
+from ..transmission.results import tidy
+from .calendar import Calendar, by_calendar_year, monte_carlo_error
+from .disease import AGES, STEP
+from .visits import TALLIES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COUNTED = (*TALLIES, "infections", "cancer_deaths", "other_deaths")
+STORED = (*COUNTED, "infected_years", "life_years")
+MEASURES = (*STORED, "cancers")
+NO_TYPE = "none"
+_STAGES = slice(STORED.index("cancers_figo1"), STORED.index("cancers_figo2") + 1)
+
+
+def by_year_of_age(by_step: Array) -> Array:
+    """Sums over pairs of steps, on the last axis."""
+    return by_step[..., ::2] + by_step[..., 1::2]
+
+
+def assemble(counted: Array, infected: Array, alive: Array) -> Array:
+    """The `STORED` measures [..., measure, status, cause, age].
+
+    `counted` has the `COUNTED` ones, `infected` [..., status, type, step] the number infected as each step
+    begins and at 100, and `alive` [..., status, step] the number who live through the middle of each step.
+    """
+    infected_years = by_year_of_age(infected[..., :-1] + infected[..., 1:]) * (STEP / 2)
+    life_years = STEP * by_year_of_age(alive)[..., None, :]
+    years = [
+        jnp.concatenate([infected_years, jnp.zeros_like(life_years)], -2),
+        jnp.concatenate([jnp.zeros_like(infected_years), life_years], -2),
+    ]
+    return jnp.concatenate([counted, jnp.stack(years, -4)], -4)
+
+
+class Cohort(eqx.Module):
+    """Events and years of life per woman who enters the cohort at 10.
+
+    Each measure is an attribute, such as `.cancers`, with the axes [status, cause, age]: first those who
+    are never vaccinated and then those who ever are; each of `.types` and then no type. In front come an
+    axis of draws for a batch of models, and one of birth years if several were given.
+    """
+
+    parts: Array  # [..., batch, measure, status, cause, age]: what each independent batch of women adds
+    shares: Array  # [batch]: of all women
+    vaccinated: Array  # [...]: the share ever vaccinated
+    birth_year: Any
+    types: tuple[int, ...] = eqx.field(static=True)
+    women: int | None = eqx.field(static=True, default=None)  # how many were simulated
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in MEASURES:
+            raise AttributeError(f"the cohort has no {name!r}; its measures are {', '.join(MEASURES)}")
+        return self._parts(name).sum(-4)
+
+    @property
+    def ages(self) -> np.ndarray:
+        """Years of age: 20 stands for the year from the 20th birthday to the 21st."""
+        return np.asarray(AGES)
+
+    @property
+    def lifetime_cancer_risk(self) -> Array:
+        """The share of women ever diagnosed with cervical cancer."""
+        return self.total("cancers")
+
+    @property
+    def lifetime_cancer_risk_error(self) -> Array:
+        """Its Monte Carlo standard error."""
+        return self.error("cancers")
+
+    def total(self, measure: str, *, ages: Any = None, hpv: Any = None, status: str | None = None) -> Array:
+        """A measure per woman of the whole cohort, summed over all or the chosen ages, types and statuses.
+
+        `ages` is the youngest and the oldest, both included; `hpv` is a type or several.
+        """
+        return self._chosen(measure, ages, hpv, status).sum(-1)
+
+    def error(self, measure: str, *, ages: Any = None, hpv: Any = None, status: str | None = None) -> Array:
+        """The Monte Carlo standard error of `total`; zero for an expected cohort."""
+        return self._error(self._chosen(measure, ages, hpv, status), -1)
+
+    def averted(self, baseline: "Cohort") -> Self:
+        """The baseline's outcomes minus these. With the same key, the errors reflect the shared noise."""
+        if not isinstance(baseline, Cohort) or (baseline.women, baseline.types) != (self.women, self.types):
+            raise InputError("the baseline must be a cohort of the same model and the same number of women")
+        years = [checks.concrete(x.birth_year) for x in (self, baseline) if x.birth_year is not None]
+        differ = len(years) == 2 and all(x is not None for x in years) and not np.array_equal(*years)  # type: ignore[arg-type]
+        if baseline.parts.shape != self.parts.shape or differ:
+            raise InputError("the baseline must have the same draws, birth years and replicates")
+        return dataclasses.replace(self, parts=baseline.parts - self.parts)
+
+    def by_year(self, years: Any) -> Calendar:
+        """Rates by calendar year, from a run of several birth years.
+
+        Between those, outcomes are interpolated; earlier cohorts are taken to be like the first, and later
+        ones like the last.
+        """
+        born = None if self.birth_year is None else checks.concrete(self.birth_year)
+        if born is None or born.size < 2 or (np.diff(born) <= 0).any():
+            raise InputError("rates by calendar year need a cohort run with a rising list of birth years")
+        by_age = self.parts.sum((-3, -2))
+        by_age = jnp.concatenate([by_age, by_age[..., _STAGES, :].sum(-2, keepdims=True)], -2)
+        return by_calendar_year(by_age, self.shares if self.women else None, born, years, MEASURES)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A tidy table: status, hpv, age, measure, value and error, with birth_year and draw if they apply."""
+        import pandas as pd
+
+        axes: dict[str, Any] = {"status": STATUSES, "hpv": (*self.types, NO_TYPE), "age": self.ages}
+        if np.ndim(self.birth_year):
+            axes = {"birth_year": np.asarray(self.birth_year)} | axes
+        frames = []
+        for measure in MEASURES:
+            parts = self._parts(measure)
+            frame = tidy(parts.sum(-4), axes).assign(error=np.ravel(self._error(parts, -4)))
+            frame.insert(frame.shape[1] - 2, "measure", measure)
+            frames.append(frame)
+        table = pd.concat(frames, ignore_index=True)
+        if self.birth_year is not None and "birth_year" not in axes:
+            table.insert(table.columns.tolist().index("status"), "birth_year", self.birth_year.item())
+        return table
+
+    def _parts(self, measure: str) -> Array:
+        if measure not in MEASURES:
+            raise unknown("measure", measure, MEASURES)
+        if measure == "cancers":
+            return self.parts[..., _STAGES, :, :, :].sum(-4)
+        return self.parts[..., STORED.index(measure), :, :, :]
+
+    def _error(self, parts: Array, axis: int) -> Array:
+        return monte_carlo_error(parts, self.shares if self.women else None, axis)
+
+    def _chosen(self, measure: str, ages: Any, hpv: Any, status: str | None) -> Array:
+        if ages is not None and (np.shape(ages) != (2,) or not AGES[0] <= ages[0] <= ages[1] <= AGES[-1]):
+            raise InputError(f"ages {ages} must run upward from {AGES[0]} to at most {AGES[-1]}")
+        if status not in (None, *STATUSES):
+            raise unknown("status", status, STATUSES)
+        causes = (*self.types, NO_TYPE)
+        wanted = causes if hpv is None else np.array(hpv, object).reshape(-1).tolist()
+        for cause in wanted:
+            if cause not in causes:
+                raise unknown("HPV type", cause, causes)
+        youngest, oldest = (AGES[0], AGES[-1]) if ages is None else ages
+        chosen = (
+            np.array([status in (None, name) for name in STATUSES])[:, None, None]
+            & np.array([cause in wanted for cause in causes])[:, None]
+            & ((self.ages >= youngest) & (self.ages <= oldest))
+        )
+        parts = self._parts(measure)
+        return jnp.where(np.broadcast_to(chosen, parts.shape), parts, 0).sum((-3, -2, -1))
