@@ -3,49 +3,25 @@
 A woman has a few dozen events in 2,520 chain-steps, so each of her processes holds only the time of its
 next one, drawn from the half-year chances. That is exact in distribution. Many lanes run side by side;
 each takes its woman's earliest event, and begins another woman when she dies.
-
-Her exposures are drawn at a ceiling on the force of infection and thinned to the real one. Scenarios
-with the same ceiling therefore give her the same partners, exposures, hysterectomy and death.
 """
 
 import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..kernels import safe
-from ..kernels.sampling import choices, exponential, pick, search, threefry, uniform
-from .disease import AGES, BAND, DIAGNOSED, GRADE_OF, GRADES, IMMUNE, STATES, STEPS, SUSCEPTIBLE
-from .inputs import Course, Exposure, force_by_step
+from ..kernels.sampling import exponential, pick, search, threefry, uniform
+from ..kernels.stages import stage
+from .disease import BAND, DIAGNOSED, GRADE_OF, GRADES, STATES, STEPS, SUSCEPTIBLE
+from .tables import CENSORED, CHAIN_ROWS, CURED, DEATH, EXPOSED, HYSTERECTOMY, REMOVED, Tables
 from .visits import FOUND_FIGO1, TREATED
 
-# States that only the simulation has. The first two last until the end of the step.
-EXPOSED, CURED, REMOVED = range(len(STATES), len(STATES) + 3)
-# What can happen between steps, beside a move to class 0 to 3. CENSORED is reaching 100.
-HYSTERECTOMY, DEATH, CENSORED = range(4, 7)
 # Kinds of event that are counted; the kinds of screening visit follow.
 INFECTION, SYMPTOMS, CANCER_DEATH, OTHER_DEATH, VISIT = 0, 1, 3, 4, 5
-
 _AT_VISIT, _AT_EXPOSURE, _AT_MOVE, _AT_END = range(4)  # the order within a step
-_ROWS = REMOVED + 1
-_HEADROOM = 1.05
-
-
-class Tables(NamedTuple):
-    """All distributions, flat: the choices of what happens, and the clocks that say when."""
-
-    chances: Array  # cumulative; the rows of chains, of life, of visits, and of entry
-    labels: Array
-    clocks: Array  # cumulative hazards; the rows of chains, of life, and of vaccination
-    kept: Array  # [step, class, type]: the share of exposures at the ceiling that are real
-    vaccines: Array  # [programme, type, :]: efficacy, whether leaky, then waning by quarter of a year
-    genotyped: Array
-    visit_step: Array
-    visit_result: Array  # [appointment, outcome]: the kind, effect and next appointment, packed
-    first_visit: Array
+_FIXED_FOR_LIFE = 1 << 30  # the random streams that do not depend on time
 
 
 class Lanes(NamedTuple):
@@ -53,12 +29,11 @@ class Lanes(NamedTuple):
 
     woman: Array
     agenda: Array  # [process, lane]: the chains, then life and screening; see `_entry`
-    traits: Array  # programme + 1 (0 if never vaccinated), and above it the step of vaccination
+    traits: Array  # programme + 1 (0 if never vaccinated), and from bit 8 the step of vaccination
     draws: Array  # the number of life events so far; -1 before entry
     hazard: Array  # how far the clock of life has run
     earliest: Array  # of the agenda
-    worst: Array  # her grade, and below it 31 minus the first type that has it
-    typed: Array  # whether she has HPV16 or 18
+    worst: Array  # from bit 5 her grade, and below it 31 minus the first type that has it
 
 
 class Event(NamedTuple):
@@ -83,69 +58,12 @@ def _entry(step: Array | int, phase: Array | int, process: Array | int, detail: 
     return jnp.asarray((4 * step + phase) << 21 | process << 16 | detail, jnp.int32)
 
 
-def _cumulative(hazard: Array) -> Array:
-    return jnp.cumsum(jnp.pad(hazard, [(0, 0)] * (hazard.ndim - 1) + [(1, 0)]), -1)
-
-
-def _hazard(chance: Array) -> Array:
-    return -jnp.log1p(-jnp.minimum(chance, 1 - 2.0**-24))
-
-
-def _chain_rows(course: Course) -> tuple[Array, Array]:
-    """Where a chain goes when it moves [band, type, from, to], and its clock [type, from, step]."""
-    moves = jnp.swapaxes(course.moves, -1, -2)
-    leaving = jnp.where(np.eye(*moves.shape[-2:], dtype=bool)[None, None], 0, moves)
-    immune = moves[:, :, IMMUNE, None]
-    rows = jnp.concatenate([leaving, immune, 0 * immune], 2)
-    clocks = _cumulative(jnp.repeat(jnp.moveaxis(_hazard(rows.sum(-1)), 0, -1), BAND, -1))
-    patients = jnp.broadcast_to(course.cancer_hazard, (len(clocks), *course.cancer_hazard.shape))
-    return rows, clocks.at[:, DIAGNOSED : DIAGNOSED + 2].set(patients)
-
-
-def _life_rows(course: Course, ceiling: Array) -> tuple[Array, Array]:
-    """What happens [class, step, during or after it, :], and the clock [class, those cells]."""
-    last = (np.arange(STEPS) == STEPS - 1)[None, :, None]
-    death, operation = course.death[None, :, None], course.hysterectomy[None, :, None]
-    alive = jnp.where(last, 0, 1 - death)
-    switches = jnp.where(np.eye(4, dtype=bool)[:, None], 0, course.class_moves.transpose(2, 0, 1))
-    ends = jnp.concatenate([alive * operation, death, jnp.where(last, 1 - death, 0)], -1)
-    after = jnp.concatenate([alive * (1 - operation) * switches, jnp.repeat(ends, 4, 0)], -1)
-    during = jnp.swapaxes(ceiling, 0, 1)
-    width = max(during.shape[-1], after.shape[-1])
-    rows = [jnp.pad(x, [(0, 0), (0, 0), (0, width - x.shape[-1])]) for x in (during, after)]
-    hazards = jnp.stack([during.sum(-1), _hazard(after.sum(-1))], -1).reshape(4, -1)
-    return jnp.stack(rows, 2), _cumulative(hazards)
-
-
-def tables(course: Course, met: Exposure, unvaccinated_force: Array) -> Tables:
-    """Lay out one birth cohort's chances for sampling."""
-    visits, ceiling = course.visits, jnp.maximum(_HEADROOM * force_by_step(unvaccinated_force), met.force)
-    chain_rows, chain_clocks = _chain_rows(course)
-    life_rows, life_clocks = _life_rows(course, ceiling)
-    by_then = _cumulative(met.doses.T)
-    vaccinated = by_then[:, -1]
-    groups = jnp.append(safe.non_negative(1 - vaccinated.sum()), vaccinated)
-    sorted_rows = [choices(x) for x in (chain_rows, life_rows, course.outcomes)]
-    # Left in order, so that those vaccinated at a lower uptake are among those at a higher one.
-    sorted_rows.append((jnp.cumsum(groups), jnp.arange(len(groups))))
-    dose_clocks = _hazard(safe.divide(by_then, vaccinated[:, None]))
-    waned = _cumulative(jnp.repeat(jnp.moveaxis(met.waning, 0, -1) / 2, 2, -1))
-    leaky = jnp.broadcast_to(met.leaky[:, None], met.efficacy.shape).astype(waned.dtype)
-
-    def flat(*parts: Array, dtype: type = jnp.float32) -> Array:
-        return jnp.concatenate([x.ravel() for x in parts]).astype(dtype)
-
-    return Tables(
-        flat(*(chances for chances, _ in sorted_rows), visits.never_attend[None]),
-        flat(*(labels for _, labels in sorted_rows), dtype=jnp.int32),
-        flat(chain_clocks, life_clocks, dose_clocks),
-        safe.divide(met.force, ceiling).astype(jnp.float32),
-        jnp.concatenate([met.efficacy[..., None], leaky[..., None], waned], -1).astype(jnp.float32),
-        course.genotyped,
-        visits.step,
-        visits.kind << 18 | visits.effect << 16 | visits.following,
-        visits.first,
-    )
+def select(cases: list[Array], *values: Array | int) -> Array:
+    """The value of the first case that holds, or else the last value."""
+    chosen = jnp.asarray(values[-1], jnp.int32)
+    for case, value in zip(cases[::-1], values[-2::-1], strict=True):
+        chosen = jnp.where(case, value, chosen)
+    return chosen
 
 
 def _grade(state: Array) -> Array:
@@ -159,181 +77,197 @@ def _blank(types: int) -> Array:
     return _entry(jnp.where(process == types, 0, STEPS), 0, process, 0)
 
 
-def begin(t: Tables, first: Array, width: int) -> Lanes:
+def begin(t: Tables, first: Array | int, width: int) -> Lanes:
     """Lanes that hold the women from number `first` on."""
-    types, zero = len(t.genotyped), jnp.zeros(width, jnp.int32)
+    types, zero = t.kept.shape[-1], jnp.zeros(width, jnp.int32)
     agenda = _blank(types) + zero[None]
     women = first + jnp.arange(width, dtype=jnp.int32)
-    return Lanes(women, agenda, zero, zero - 1, zero.astype(jnp.float32), agenda[types], zero + 31, zero > 0)
+    return Lanes(women, agenda, zero, zero - 1, zero.astype(jnp.float32), agenda[types], zero + 31)
 
 
-def _infects(t: Tables, lanes: Lanes, hpv: Array, luck: Array, immunity: Array) -> Array:
-    """Whether an exposure at the ceiling infects: it is real, she is susceptible, and no vaccine stops it."""
-    types, width = len(t.genotyped), len(hpv)
-    step, activity = lanes.earliest >> 23, lanes.earliest & 3
-    chain = pick(lanes.agenda.ravel(), hpv * width + jnp.arange(width, dtype=jnp.int32))
-    group, dosed = lanes.traits & 255, lanes.traits >> 8
-    row = (jnp.maximum(group - 1, 0) * types + hpv) * t.vaccines.shape[-1]
-    efficacy, leaky, then, now = (pick(t.vaccines.ravel(), row + i) for i in (0, 1, 2 + 2 * dosed, 3 + 2 * step))
-    takes = jnp.where(leaky > 0, 1, jnp.where((chain >> 5 & 255) <= dosed, efficacy, 0))
-    protected = (group > 0) & (dosed <= step) & (immunity < takes * jnp.exp(then - now))
-    chance = pick(t.kept.ravel(), (4 * step + activity) * types + hpv)
-    chance *= jnp.where(protected, leaky * (1 - efficacy), 1)
-    return ((chain & 31) == SUSCEPTIBLE) & (luck < chance)
+class _Turn:
+    """The earliest event of each lane, and the steps that settle it."""
+
+    def __init__(self, t: Tables, lanes: Lanes) -> None:
+        self.t, self.lanes, self.types = t, lanes, t.kept.shape[-1]
+        self.step, phase = lanes.earliest >> 23, lanes.earliest >> 21 & 3
+        self.process, self.detail = lanes.earliest >> 16 & 31, lanes.earliest & 0xFFFF
+        self.is_chain, self.is_visit = phase == _AT_MOVE, self.process > self.types
+        self.exposed, self.between, self.enters = phase == _AT_EXPOSURE, phase == _AT_END, lanes.draws < 0
+        self.state = self.detail & 31
+        self.succumbs = self.is_chain & (self.state >= DIAGNOSED) & (self.state < EXPOSED)
+
+    def randomness(self, seed: Array) -> tuple[Array, Array]:
+        """A number that decides what happens, and the hazard until this process next acts."""
+        counter = jnp.where(self.process == self.types, self.lanes.draws + 1, self.step)
+        what, when = threefry(seed, self.lanes.woman, self.process << 24 | counter)
+        return uniform(what), exponential(when)
+
+    def choice(self) -> tuple[Array, Array]:
+        """Where the chances of what can happen begin in the table, and the index of the last."""
+        t, types, agenda = self.t, self.types, self.lanes.agenda
+        (appointments, outcomes), life_width = t.visit_result.shape, max(types, CENSORED + 1)
+        life_rows = (STEPS // BAND) * types * CHAIN_ROWS * len(STATES)
+        visit_rows = life_rows + 4 * STEPS * 2 * life_width
+        typed = functools.reduce(jnp.bitwise_or, [agenda[hpv] for hpv in t.genotyped]) >> 13 & 7 > 0
+        cases = [self.is_chain, self.is_visit, self.exposed | self.between]
+        row = select(
+            cases,
+            ((lax.div(self.step, jnp.int32(BAND)) * types + self.process) * CHAIN_ROWS + self.state) * len(STATES),
+            visit_rows + ((self.detail * len(GRADES) + (self.lanes.worst >> 5)) * 2 + typed) * outcomes,
+            life_rows + ((self.detail * STEPS + self.step) * 2 + self.between) * life_width,
+            visit_rows + appointments * len(GRADES) * 2 * outcomes,
+        )
+        return row, select(cases, len(STATES), outcomes, life_width, len(t.vaccines) + 1) - 1
+
+    def consequence(self, label: Array) -> "_Consequence":
+        """What the drawn outcome does to her."""
+        visit = pick(self.t.visit_result.ravel(), select([self.is_visit], self.detail * self.t.visit_result.shape[1] + label, 0))
+        effect = jnp.where(self.is_visit, visit >> 16 & 3, 0)
+        found = effect >= FOUND_FIGO1
+        return _Consequence(
+            visit,
+            select([self.is_chain, self.exposed], self.process, label, 31 - (self.lanes.worst & 31)),
+            select([found, self.is_chain], DIAGNOSED + effect - FOUND_FIGO1, label, -1),
+            jnp.where(self.between & (label < HYSTERECTOMY), label, self.detail & 3),
+        )
+
+    def clock(self, label: Array, then: "_Consequence", wait: Array) -> tuple[Array, Array, Array]:
+        """Where the clock of the process begins in the table, its length, and the hazard at its next event."""
+        life_clocks, cases = self.types * CHAIN_ROWS * (STEPS + 1), [then.state >= 0, self.enters]
+        clock = select(
+            cases,
+            (then.hpv * CHAIN_ROWS + then.state) * (STEPS + 1),
+            life_clocks + 4 * (2 * STEPS + 1) + jnp.maximum(label - 1, 0) * (STEPS + 1),
+            life_clocks + then.activity * (2 * STEPS + 1),
+        )
+        since = select([then.state >= DIAGNOSED, self.is_chain, self.between], 0, self.step + 1, 2 * self.step + 2, 0)
+        hazard = jnp.where(self.exposed, self.lanes.hazard, pick(self.t.clocks, clock + since)) + wait
+        return clock + 1, select(cases, STEPS, STEPS - 1, 2 * STEPS - 1), hazard
+
+    def constitution(self, seed: Array, hpv: Array) -> Array:
+        """A number that is hers for life: whether she attends, or how she responds to a vaccine for a type."""
+        return uniform(threefry(seed, self.lanes.woman, jnp.where(self.enters, 31, hpv) | _FIXED_FOR_LIFE)[0])
+
+    def infects(self, hpv: Array, luck: Array, constitution: Array) -> Array:
+        """Whether an exposure infects: it is real, she is susceptible, and no vaccine stops it."""
+        t, lanes, step, width = self.t, self.lanes, self.step, len(hpv)
+        chain = pick(lanes.agenda.ravel(), hpv * width + jnp.arange(width, dtype=jnp.int32))
+        group, dosed = lanes.traits & 255, lanes.traits >> 8
+        row = (jnp.maximum(group - 1, 0) * self.types + hpv) * t.vaccines.shape[-1]
+        efficacy, leaky, then, now = (pick(t.vaccines.ravel(), row + i) for i in (0, 1, 2 + 2 * dosed, 3 + 2 * step))
+        takes = jnp.where(leaky > 0, 1, jnp.where((chain >> 5 & 255) <= dosed, efficacy, 0))
+        protected = (group > 0) & (dosed <= step) & (constitution < takes * jnp.exp(then - now))
+        chance = pick(t.kept.ravel(), (4 * step + (self.detail & 3)) * self.types + hpv)
+        chance *= jnp.where(protected, leaky * (1 - efficacy), 1)
+        return self.exposed & ((chain & 31) == SUSCEPTIBLE) & (luck < chance)
+
+    def word(self, then: "_Consequence", cell: Array, constitution: Array) -> Array:
+        """The agenda's new entry: of the chain that moved, of life, or of screening."""
+        t, state = self.t, jnp.maximum(then.state, 0)
+        first = jnp.where(constitution < t.chances[-1], 0, t.first_visit)
+        appointment = jnp.where(self.enters, first, then.visit & 0xFFFF)
+        moves_at = jnp.minimum(jnp.where(state >= DIAGNOSED, self.step + cell, cell), STEPS)
+        return select(
+            [then.state >= 0, self.is_visit | self.enters],
+            _entry(moves_at, _AT_MOVE, then.hpv, _grade(state) << 13 | (self.step + 1) << 5 | state),
+            _entry(pick(t.visit_step, appointment), _AT_VISIT, self.types + 1, appointment),
+            _entry(cell >> 1, 1 + 2 * (cell & 1), self.types, then.activity),
+        )
+
+    def others(self, label: Array, then: "_Consequence", infected: Array) -> Array:
+        """What else changes: the index of a chain that is infected, or one of `_Others`."""
+        leaves = self.succumbs | (self.between & (label >= DEATH))
+        removed = (then.state >= DIAGNOSED) | (self.between & (label == HYSTERECTOMY))
+        treated = self.is_visit & ((then.visit >> 16 & 3) == TREATED)
+        return select([leaves, removed, treated, infected], _LEAVES, _ALL_END, _ALL_CLEAR, then.hpv, _NO_OTHERS)
+
+    def agenda(self, word: Array, others: Array) -> Array:
+        """The agenda after the event."""
+        index, old = jnp.arange(self.types + 2, dtype=jnp.int32)[:, None], self.lanes.agenda
+        word, others, moves = word[None], others[None], _entry(self.step[None], _AT_MOVE, index, 0)
+        return select(
+            [
+                others == _LEAVES,
+                index == (word >> 16 & 31),
+                index == others,
+                (others == _ALL_END) & (index != self.types),
+                (others == _ALL_CLEAR) & (index < self.types) & ((old >> 13 & 7) > 0),
+            ],
+            *(_blank(self.types), word, moves | EXPOSED, _entry(STEPS, 0, index, REMOVED), moves | CURED, old),
+        )
+
+    def kind(self, label: Array, then: "_Consequence") -> Array:
+        """The kind under which the event is counted."""
+        return select(
+            [
+                *(self.is_visit, self.succumbs, then.state >= DIAGNOSED),
+                *(self.is_chain & (self.state == EXPOSED), self.between & (label == DEATH)),
+            ],
+            *(VISIT + (then.visit >> 18), CANCER_DEATH, SYMPTOMS + label - DIAGNOSED, INFECTION, OTHER_DEATH, -1),
+        )
+
+
+class _Consequence(NamedTuple):
+    visit: Array  # from `Tables.visit_result`
+    hpv: Array  # the type concerned
+    state: Array  # that its chain moves to, or -1
+    activity: Array
+
+
+_NO_OTHERS, _ALL_CLEAR, _ALL_END, _LEAVES = range(-4, 0)
 
 
 def advance(t: Tables, seed: Array, end: Array, lanes: Lanes) -> tuple[Lanes, Event]:
     """Take the next event of every lane whose woman's number is below `end`."""
-    types, (appointments, outcomes), programmes = len(t.genotyped), t.visit_result.shape, len(t.vaccines)
-    life_width, width = max(types, CENSORED + 1), len(lanes.woman)
-    step, phase = lanes.earliest >> 23, lanes.earliest >> 21 & 3
-    process, detail = lanes.earliest >> 16 & 31, lanes.earliest & 0xFFFF
-    is_chain, is_visit, enters = process < types, process > types, lanes.draws < 0
-    is_life = (process == types) & (lanes.draws > 0)
-    state, grade, worst_type = detail & 31, lanes.worst >> 5, 31 - (lanes.worst & 31)
+    types, always = t.kept.shape[-1], lanes.earliest[0] >= 0
 
-    stream = process << 24 | jnp.where(process == types, lanes.draws + 1, step)
-    what, when = threefry(seed, lanes.woman, stream)
+    def turn() -> _Turn:
+        return _Turn(t, lanes)
 
-    # What happens
-    life_rows = (STEPS // BAND) * types * _ROWS * len(STATES)
-    visit_rows = life_rows + 4 * STEPS * 2 * life_width
-    entry_row = visit_rows + appointments * len(GRADES) * 2 * outcomes
-    cases = [is_chain, is_visit, is_life]
-    row = _select(
-        cases,
-        ((lax.div(step, jnp.int32(BAND)) * types + process) * _ROWS + state) * len(STATES),
-        visit_rows + ((detail * len(GRADES) + grade) * 2 + lanes.typed) * outcomes,
-        life_rows + ((detail * STEPS + step) * 2 + (phase >> 1)) * life_width,
-        entry_row,
+    def within_choice() -> Array:
+        """Where in its outcome's share of the chances the number fell: a second uniform, at no cost."""
+        lower = jnp.where(index > 0, pick(t.chances, row + index - 1), 0)
+        return (what - lower) / (pick(t.chances, row + index) - lower)
+
+    def summary() -> tuple[Array, Array]:
+        ranks = 31 - jnp.arange(types, dtype=jnp.int32)[:, None]
+        return agenda.min(0), (agenda[:types] >> 8 & 0xE0 | ranks).max(0)
+
+    (what, wait), (row, last) = stage(always, lambda: (turn().randomness(seed), turn().choice()))
+    longest = max(len(STATES), types, t.visit_result.shape[1], len(t.vaccines) + 1) - 1
+    index = search(t.chances, row, last, what, longest)
+    label = pick(t.labels, row + index)
+    then = stage(always, lambda: turn().consequence(label))
+    (clock, cells, hazard), constitution = stage(
+        always, lambda: (turn().clock(label, then, wait), turn().constitution(seed, then.hpv))
     )
-    sizes = (len(STATES), outcomes, life_width, programmes + 1)
-    last = _select(cases, *sizes) - 1
-    label = pick(t.labels, row + search(t.chances, row, last, uniform(what), max(sizes) - 1))
-
-    visit = pick(t.visit_result.ravel(), detail * outcomes + label)
-    effect = jnp.where(is_visit, visit >> 16 & 3, 0)
-    exposed, between = is_life & (phase == _AT_EXPOSURE), is_life & (phase == _AT_END)
-    succumbs = is_chain & (state >= DIAGNOSED) & (state < EXPOSED)
-    found = effect >= FOUND_FIGO1
-    new_state = jnp.where(found, DIAGNOSED + effect - FOUND_FIGO1, label)
-    diagnosed = found | (is_chain & ~succumbs & (label >= DIAGNOSED))
-    moves, hpv = is_chain | found, _select([is_chain, exposed], process, label, worst_type)
-    activity = jnp.where(between & (label < HYSTERECTOMY), label, detail)
-    leaves = succumbs | (between & (label >= DEATH))
-
-    # When that process acts next
-    life_clocks = types * _ROWS * (STEPS + 1)
-    clock = _select(
-        [moves, enters],
-        (hpv * _ROWS + new_state) * (STEPS + 1),
-        life_clocks + 4 * (2 * STEPS + 1) + jnp.maximum(label - 1, 0) * (STEPS + 1),
-        life_clocks + (activity & 3) * (2 * STEPS + 1),
+    cell = search(t.clocks, clock, cells, hazard, 2 * STEPS - 1)
+    infected = stage(always, lambda: turn().infects(then.hpv, within_choice(), constitution))
+    word, others, kind = stage(
+        always,
+        lambda: (turn().word(then, cell, constitution), turn().others(label, then, infected), turn().kind(label, then)),
     )
-    since = _select([diagnosed, is_chain, between], 0, step + 1, 2 * step + 2, 0)
-    hazard = jnp.where(exposed, lanes.hazard, pick(t.clocks, clock + since)) + exponential(when)
-    cells = _select([moves, enters], STEPS, STEPS - 1, 2 * STEPS - 1)
-    cell = search(t.clocks, clock + 1, cells, hazard, 2 * STEPS - 1)
+    agenda = stage(always, lambda: turn().agenda(word, others))
 
-    # A second draw decides an exposure or attendance; a third, fixed for each type, her response to a vaccine.
-    luck = uniform(threefry(seed, lanes.woman, stream | 1 << 29)[0])
-    immunity = uniform(threefry(seed, lanes.woman, hpv | 1 << 30)[0])
-    infected = exposed & _infects(t, lanes, hpv, luck, immunity)
-    appointment = jnp.where(enters, jnp.where(luck < t.chances[-1], 0, t.first_visit), visit & 0xFFFF)
-
-    moves_at = jnp.minimum(jnp.where(diagnosed, step + cell, cell), STEPS)
-    chain = jnp.where(
-        moves,
-        _entry(moves_at, _AT_MOVE, hpv, _grade(new_state) << 13 | (step + 1) << 5 | new_state),
-        _entry(step, _AT_MOVE, hpv, EXPOSED),
-    )
-    lives = (process == types) & ~enters
-    word = _select(
-        [moves, lives],
-        chain,
-        _entry(cell >> 1, 1 + 2 * (cell & 1), types, activity),
-        _entry(pick(t.visit_step, appointment), _AT_VISIT, types + 1, appointment),
-    )
-    removed = diagnosed | (between & (label == HYSTERECTOMY))
-    index = jnp.arange(types + 2, dtype=jnp.int32)[:, None]
-    agenda = _select(
-        [
-            leaves[None],
-            index == (word >> 16 & 31)[None],
-            index == jnp.where(infected, hpv, -1)[None],
-            removed[None] & (index != types),
-            (effect == TREATED)[None] & (index < types) & ((lanes.agenda >> 13 & 7) > 0),
-        ],
-        _blank(types),
-        word[None],
-        chain[None],
-        _entry(STEPS, 0, index, REMOVED),
-        _entry(step[None], _AT_MOVE, index, CURED),
-        lanes.agenda,
-    )
-    rows = jnp.unstack(agenda)
-    grades = [row >> 13 & 7 for row in rows[:types]]
-    busy = lanes.woman < end
+    now, busy = turn(), lanes.woman < end
+    leaves, lives = others == _LEAVES, now.process == types
     following = Lanes(
-        lanes.woman + jnp.where(leaves & busy, width, 0),
+        lanes.woman + jnp.where(leaves & busy, len(busy), 0),
         agenda,
-        jnp.where(enters, cell << 8 | label, lanes.traits),
-        jnp.where(leaves, -1, lanes.draws + (process == types)),
+        jnp.where(now.enters, cell << 8 | label, lanes.traits),
+        jnp.where(leaves, -1, lanes.draws + lives),
         jnp.where(lives, hazard, lanes.hazard),
-        functools.reduce(jnp.minimum, rows),
-        functools.reduce(jnp.maximum, [x << 5 | 31 - i for i, x in enumerate(grades)]),
-        functools.reduce(jnp.logical_or, [(x > 0) & t.genotyped[i] for i, x in enumerate(grades)]),
+        *stage(always, summary),
     )
-    kind = _select(
-        [~busy, is_visit, succumbs, diagnosed, is_chain & (state == EXPOSED), between & (label == DEATH)],
-        *(-1, VISIT + (visit >> 18), CANCER_DEATH, SYMPTOMS + label - DIAGNOSED, INFECTION, OTHER_DEATH, -1),
+    return following, Event(
+        lanes.woman,
+        now.step,
+        jnp.where(busy & ~(lives & (lanes.draws <= 0)), now.process, -1),
+        jnp.where(now.is_chain, now.state, now.detail),
+        label,
+        jnp.where(busy, kind, -1),
+        jnp.where(now.is_chain | (now.is_visit & (lanes.worst > 31)), then.hpv, types),
+        lanes.traits,
+        leaves & busy,
     )
-    cause = jnp.where(is_chain | (is_visit & (grade > 0)), hpv, types)
-    acted = jnp.where(busy & (is_chain | is_visit | is_life), process, -1)
-    before = jnp.where(is_chain, state, detail)
-    return following, Event(lanes.woman, step, acted, before, label, kind, cause, lanes.traits, leaves & busy)
-
-
-def _select(cases: list[Array], *values: Array | int) -> Array:
-    """The value of the first case that holds, or else the last value."""
-    chosen = jnp.asarray(values[-1], jnp.int32)
-    for case, value in zip(cases[::-1], values[-2::-1], strict=True):
-        chosen = jnp.where(case, value, chosen)
-    return chosen
-
-
-class Counts(NamedTuple):
-    """Whole numbers, so that their sum does not depend on how women are divided over calls."""
-
-    events: Array  # [batch, kind, vaccinated, cause, year of age]
-    changes: Array  # [batch, vaccinated, worst type, step]: in the number infected; the last row counts exits
-
-
-@functools.partial(jax.jit, static_argnames=("width", "batches", "kinds"))
-def count(
-    t: Tables, seed: Array, first: Array, end: Array, batch_size: Array, *, width: int, batches: int, kinds: int
-) -> Counts:
-    """Follow the women numbered from `first` up to `end` through life, and count what happens."""
-    types = len(t.genotyped)
-    shapes = (batches, VISIT + kinds, 2, types + 1, len(AGES)), (batches, 2, types + 1, STEPS + 1)
-    split, size = (int(n) for n in np.cumsum([np.prod(shape) for shape in shapes]))
-    weights = jnp.repeat(jnp.array([1, 1, -1], jnp.int32), width)
-
-    def iterate(carry: tuple[Lanes, Array]) -> tuple[Lanes, Array]:
-        lanes, counts = carry
-        following, event = advance(t, seed, end, lanes)
-        batch, vaccinated = lax.div(event.woman, batch_size), (event.traits & 255) > 0
-        at = ((batch * shapes[0][1] + event.kind) * 2 + vaccinated) * (types + 1) + event.cause
-        was, now = (jnp.where(x.worst > 31, 31 - (x.worst & 31), -1) for x in (lanes, following))
-        changed = (event.process >= 0) & (was != now)
-        node = split + (batch * 2 + vaccinated) * (types + 1) * (STEPS + 1) + event.step + (event.process <= types)
-        places = [
-            jnp.where(event.kind >= 0, at * len(AGES) + (event.step >> 1), size),
-            _select([event.leaves, changed & (now >= 0)], node + types * (STEPS + 1), node + now * (STEPS + 1), size),
-            jnp.where(changed & (was >= 0), node + was * (STEPS + 1), size),
-        ]
-        return following, counts.at[jnp.concatenate(places)].add(weights, mode="drop", wrap_negative_indices=False)
-
-    start = begin(t, first, width), jnp.zeros(size, jnp.int32)
-    _, counts = lax.while_loop(lambda carry: carry[0].woman.min() < end, iterate, start)
-    return Counts(counts[:split].reshape(shapes[0]), counts[split:].reshape(shapes[1]))

@@ -24,6 +24,7 @@ from ..prevention.vaccination import Vaccination
 from ..transmission.lifetime import cohort_force
 from ..transmission.results import FORCE, Result
 from ..transmission.setting import WOMEN
+from ..transmission.solve import alike
 from . import disease
 from .disease import AGES, STEP, STEPS, BogaardsWithCancer
 from .visits import Visits, outcome_chances, unroll
@@ -97,19 +98,19 @@ def _doses(programmes: Sequence[Vaccination], origin: Any, dtype: Any) -> Array:
 
 
 @jax.jit
-def exposure(result: Result, birth_years: Array) -> Exposure:
+def exposure(result: Result, programmes: Sequence[Vaccination], birth_years: Array) -> Exposure:
     """The force of infection and the vaccination of each birth cohort, along a leading axis."""
-    programmes, types, dtype = result.programmes, result.types, birth_years.dtype
+    types, dtype = result.types, birth_years.dtype
     ages = jnp.asarray(result.age_range, dtype)
     none = jnp.zeros((len(types), len(ages)), dtype)
     vaccines = [p.vaccine for p in programmes]
-    efficacy = jnp.stack([v.efficacies(types).astype(dtype) for v in vaccines] or [none[:, 0]])
-    waning = jnp.stack([v.waning.rates(types, ages) if v.waning else none for v in vaccines] or [none])
-    leaky = jnp.array([v.leaky for v in vaccines] or [False])
+    efficacy = jnp.stack([v.efficacies(types).astype(dtype) for v in vaccines])
+    waning = jnp.stack([v.waning.rates(types, ages) if v.waning else none for v in vaccines])
+    leaky = jnp.array([v.leaky for v in vaccines])
 
     def of_cohort(birth_year: Array) -> Exposure:
         origin = LONG_RUN if result.first_year is None else birth_year
-        doses = _doses(programmes, origin, dtype) if programmes else jnp.zeros((STEPS, 1), dtype)
+        doses = _doses(programmes, origin, dtype)
         force = force_by_step(cohort_force(result, birth_year)).astype(dtype)
         return Exposure(force, doses, efficacy, leaky, STEP * _by_step(jnp.moveaxis(waning, -1, 0)))
 
@@ -120,7 +121,8 @@ class Request(NamedTuple):
     """The checked arguments that `simulate_cohort` and `expected_cohort` have in common."""
 
     model: BogaardsWithCancer
-    result: Result
+    result: Result  # without its programmes, which have no draw axis
+    programmes: tuple[Vaccination, ...]
     birth_years: Any  # [cohort]
     birth_year: Any  # as given: None, one year or several
     visits: Visits
@@ -152,13 +154,18 @@ def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
         if birth_year.ndim > 1 or not 1 <= birth_year.size <= MAX_COHORTS:
             raise InputError(f"birth_year must be one year or a list of up to {MAX_COHORTS}")
         years = birth_year.astype(dtype)
-    needed = dataclasses.replace(result, measures={FORCE: result.measures[FORCE]}, by_status={})
-    return Request(model, needed, years.reshape(-1), birth_year, unroll(screening or Screening(), dtype))
+    needed = dataclasses.replace(result, measures={FORCE: result.measures[FORCE]}, by_status={}, programmes=())
+    programmes = jax.tree.map(
+        lambda x: x.astype(dtype) if isinstance(x, Array) else np.asarray(x, dtype),
+        alike(result.programmes, model.types),
+    )
+    visits = unroll(screening or Screening(), dtype)
+    return Request(model, needed, programmes, years.reshape(-1), birth_year, visits)
 
 
 def prepare(model: BogaardsWithCancer, result: Result, request: Request) -> tuple[Course, Exposure]:
     """The chances of one model, which may be a member of the request's batch, for each birth cohort."""
-    met = exposure(result, request.birth_years)
+    met = exposure(result, request.programmes, request.birth_years)
     force = checks.concrete(met.force)
     if force is not None and np.isnan(force).any():
         raise InputError("a cohort lived through vaccination before the projection's first year; lower from_year")

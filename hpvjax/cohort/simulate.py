@@ -18,10 +18,12 @@ from ..errors import InputError
 from ..prevention.screening import Screening
 from ..transmission.results import FORCE, Result
 from ..transmission.solve import equilibrium
-from . import events, inputs
+from . import inputs
+from .counting import Counts, count, per_woman
 from .disease import BogaardsWithCancer
-from .inputs import Course, Exposure, Request
-from .outcomes import COUNTED, Cohort, assemble
+from .inputs import Course, Exposure
+from .outcomes import Cohort
+from .tables import Tables, tables
 
 MAX_WOMEN = 1_000_000_000
 MAX_REPLICATES = 1000
@@ -32,7 +34,6 @@ _ACCELERATOR_LANES = 32_768
 _WORTH_A_BAR = 2_000_000
 
 Progress = Callable[[int, int], None]
-tables = jax.jit(events.tables)
 
 
 def seed_of(key: Any, replicate: Any) -> Array:
@@ -47,25 +48,11 @@ def check_key(key: Any) -> None:
         raise InputError("key must be one random key, such as jax.random.key(0)")
 
 
-def unvaccinated_force(request: Request) -> Array:
+def unvaccinated_force(model: BogaardsWithCancer, result: Result) -> Array:
     """The force of infection without vaccination. Exposures are drawn from it, so that scenarios share them."""
-    result = request.result
     if result.force_before is not None:
         return result.force_before
-    return (equilibrium(request.model) if result.programmes else result).measures[FORCE]
-
-
-@functools.partial(jax.jit, static_argnames="women")
-def _per_woman(counts: events.Counts, tallies: Array, women: int) -> Array:
-    """The outcomes [batch, measure, status, cause, age]."""
-    fixed = np.zeros((events.VISIT, len(COUNTED)), np.int32)
-    for kind, measure in enumerate(("infections", "cancers_figo1", "cancers_figo2", "cancer_deaths", "other_deaths")):
-        fixed[kind, COUNTED.index(measure)] = 1
-    kinds = jnp.concatenate([fixed, jnp.pad(tallies, [(0, 0), (0, len(COUNTED) - tallies.shape[1])])])
-    counted = jnp.einsum("km,bk...->bm...", kinds.astype(float), counts.events.astype(float), precision="highest")
-    present = jnp.cumsum(counts.changes, -1)
-    alive = present[..., -1, -1:] - present[..., -1, :-1]
-    return assemble(counted, present[..., :-1, :].astype(float), alive.astype(float)) / women
+    return (equilibrium(model) if result.programmes else result).measures[FORCE]
 
 
 @contextlib.contextmanager
@@ -100,19 +87,19 @@ class _Run:
         calls = -(-n // _CHUNK)
         self.chunk = chunk or -(-n // (calls + -calls * replicates % _cores()))
         width = _LANES.get(jax.default_backend(), _ACCELERATOR_LANES)
-        self.count = functools.partial(events.count, batch_size=size, width=width, batches=batches, kinds=kinds)
+        self.count = functools.partial(count, batch_size=size, width=width, batches=batches, kinds=kinds)
 
-    def traced(self, t: events.Tables, tallies: Array) -> Array:
+    def traced(self, t: Tables, tallies: Array) -> Array:
         """Outcomes by batch, as one computation that `jit` and `vmap` can follow."""
 
         def replicate(index: Array) -> Array:
             counts = self.count(t, seed_of(self.key, index), 0, self.n)
-            return _per_woman(counts, tallies, self.n * self.replicates)
+            return per_woman(counts, tallies, float(self.n * self.replicates))
 
         parts = jax.lax.map(replicate, jnp.arange(self.replicates))
         return parts.reshape(-1, *parts.shape[2:])
 
-    def threaded(self, t: events.Tables, tallies: Array, report: Callable[[int], None]) -> Array:
+    def threaded(self, t: Tables, tallies: Array, report: Callable[[int], None]) -> Array:
         """The same, with a call on each core at a time."""
         x64 = jax.config.read("jax_enable_x64")
         calls = [
@@ -121,7 +108,7 @@ class _Run:
             for first in range(0, self.n, self.chunk)
         ]
 
-        def call(arguments: tuple[Array, int, int]) -> events.Counts:
+        def call(arguments: tuple[Array, int, int]) -> Counts:
             with jax.enable_x64(x64):  # the caller's setting may be local to the caller's thread
                 return jax.device_get(self.count(t, *arguments))
 
@@ -133,7 +120,7 @@ class _Run:
                 so_far = jax.tree.map(np.add, so_far, counts) if first else counts
                 report(end - first)
                 if end == self.n:
-                    parts.append(_per_woman(so_far, tallies, self.n * self.replicates))
+                    parts.append(per_woman(so_far, tallies, float(self.n * self.replicates)))
         finally:
             pool.shutdown(cancel_futures=True)
         return jnp.concatenate(parts)
@@ -190,7 +177,7 @@ def simulate_cohort(
         function: Callable[[Any], Any] = of_model
         for _ in model.batch_shape:
             function = functools.partial(_each, function, traced=traced)
-        parts, vaccinated = function((request.model, request.result, unvaccinated_force(request)))
+        parts, vaccinated = function((request.model, request.result, unvaccinated_force(model, result)))
     if not np.ndim(request.birth_year):
         parts, vaccinated = parts[..., 0, :, :, :, :, :], vaccinated[..., 0]
     shares = jnp.asarray(run.shares, parts.dtype)
