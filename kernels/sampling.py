@@ -1,26 +1,27 @@
-"""Random numbers by counter, and draws from many small distributions that lie in one flat table."""
+"""Random numbers by counter, and draws from many small distributions that lie in one table."""
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = 0x1BD11BDA
 
 
-def threefry(seed: Array, first: Array, second: Array) -> tuple[Array, Array]:
-    """Two words of random bits for each pair of counters, from a seed of two words.
+def random_bits(seed: Array, high: Array, low: Array) -> Array:
+    """Entry `high * 2**32 + low` of `jax.random.bits`, for the Threefry key with the words `seed[0:2]`.
 
-    This is the generator of `jax.random` (Threefry-2x32, Salmon et al. 2011), bit for bit. JAX runs its
-    rounds as a loop on CPU; written out, they compile to one pass over the counters.
+    JAX gives no access to single entries, and on CPU runs the rounds as a loop. Written out, they compile
+    to one pass over the counters (Threefry-2x32, Salmon et al. 2011).
     """
     keys = (seed[0], seed[1], seed[0] ^ seed[1] ^ jnp.uint32(_PARITY))
-    x, y = first.astype(jnp.uint32) + keys[0], second.astype(jnp.uint32) + keys[1]
+    x, y = high.astype(jnp.uint32) + keys[0], low.astype(jnp.uint32) + keys[1]
     for block in range(1, 6):
         for bits in _ROTATIONS[(block - 1) % 2]:
-            x = x + y
-            y = x ^ ((y << bits) | (y >> (32 - bits)))
+            x = lax.add(x, y)
+            y = lax.bitwise_xor(x, lax.bitwise_or(y << bits, y >> 32 - bits))
         x, y = x + keys[block % 3], y + keys[(block + 1) % 3] + jnp.uint32(block)
-    return x, y
+    return x ^ y
 
 
 def uniform(bits: Array) -> Array:
@@ -28,32 +29,43 @@ def uniform(bits: Array) -> Array:
     return jnp.minimum((bits.astype(jnp.float32) + 0.5) * 2.0**-32, 1 - 2.0**-24)
 
 
-def exponential(bits: Array) -> Array:
-    """A waiting time of mean 1. Short ones, which decide rare events, keep all 32 bits."""
-    return -jnp.log1p(-uniform(bits))
+def waiting_time(chance: Array) -> Array:
+    """An exponential of mean 1 from a uniform. Short waits, which decide rare events, keep all its bits."""
+    return -jnp.log1p(-chance)
 
 
-def choices(weights: Array) -> tuple[Array, Array]:
-    """Cumulative probabilities along the last axis, and the outcome that each one stands for.
+def rarest_first(weights: Array, labels: Array) -> tuple[Array, Array]:
+    """Cumulative probabilities along the last axis, and the label that each one stands for.
 
     The rarest come first, where floating point is finest, so none is rounded away beside a common one.
     """
-    order = jnp.argsort(weights, axis=-1)
-    cumulative = jnp.cumsum(jnp.take_along_axis(weights, order, -1), -1)
-    return cumulative / jnp.where(cumulative[..., -1:] > 0, cumulative[..., -1:], 1), order
+    weights, labels = lax.sort((weights, jnp.broadcast_to(labels, weights.shape)), num_keys=1)
+    cumulative = jnp.cumsum(weights, -1)
+    return cumulative / jnp.where(cumulative[..., -1:] > 0, cumulative[..., -1:], 1), labels
 
 
-def pick(table: Array, index: Array) -> Array:
-    """`table[index]` for a flat table and indices that are not negative."""
-    return table.at[index].get(mode="clip", wrap_negative_indices=False)
+def flat_index(shape: tuple[int, ...], *indices: ArrayLike) -> Array:
+    """The place of an entry in a flattened array."""
+    place = jnp.int32(0)
+    for size, index in zip(shape, indices, strict=True):
+        place = place * size + index
+    return place
 
 
-def search(table: Array, start: Array, length: Array, value: Array, longest: int) -> Array:
-    """How many of the `length` rising entries from `table[start]` on are at most `value`."""
-    depth = longest.bit_length()
+def pick(table: Array, *indices: ArrayLike) -> Array:
+    """`table[indices]` for indices that are not negative, as one look-up in the flat table."""
+    return table.ravel().at[flat_index(table.shape, *indices)].get(mode="clip", wrap_negative_indices=False)
 
-    def halve(level: Array, count: Array) -> Array:
-        more = count + (jnp.int32(1 << (depth - 1)) >> level.astype(jnp.int32))
-        return jnp.where((more <= length) & (pick(table, start + more - 1) <= value), more, count)
 
-    return lax.fori_loop(jnp.int32(0), jnp.int32(depth), halve, jnp.zeros_like(start))
+def search(table: Array, row: tuple[ArrayLike, ...], value: Array) -> Array:
+    """The first place in the rising `table[row]` that exceeds `value`, or else the last place."""
+    halves, left = [], table.shape[-1]
+    while left > 1:
+        halves.append(left // 2)
+        left -= left // 2
+    flat, start = table.ravel(), jnp.broadcast_to(flat_index(table.shape, *row, 0), value.shape)
+
+    def halve(place: Array, half: Array) -> tuple[Array, None]:
+        return jnp.where(pick(flat, place + half - 1) <= value, place + half, place), None
+
+    return lax.scan(halve, start, jnp.array(halves, jnp.int32))[0] - start

@@ -16,6 +16,8 @@ def stage(always: Array, function: Callable[[], T]) -> T:
     On CPU, XLA copies cheap operations into every consumer, however long their chain, and drops
     `optimization_barrier` before it does so. It does not fuse across a conditional.
     """
+    if jax.default_backend() != "cpu":
+        return function()
     traced = jax.jit(function)
     shapes = traced.eval_shape()
     return lax.cond(always, traced, lambda: jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes))

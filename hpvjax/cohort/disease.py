@@ -1,6 +1,6 @@
 """The course of one type's infection up to cancer (Bogaards et al. 2011, Epidemiology 22:505, eAppendix)."""
 
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -65,48 +65,71 @@ class BogaardsWithCancer(Bogaards):
         return jnp.moveaxis(self._class_rates(ages)[0], -1, 0)
 
 
-def chain_rates(model: BogaardsWithCancer, continuous_treatment: Array | float = 0.0) -> Array:
-    """The yearly rates [five years of age, type, to, from] between `STATES`, infection apart."""
+class Ladder(NamedTuple):
+    """The yearly rates of one type's chain. From acute infection on, a state has two ways out."""
+
+    onward: Array  # [five years of age, type, state]: to the next state
+    ending: Array  # the same: to immunity, or for a cancer to its diagnosis
+    waning: Array  # [type]: from immune to susceptible
+
+
+def ladder(model: BogaardsWithCancer, continuous_treatment: Array | float = 0.0) -> Ladder:
+    """The rates of the `STATES` before diagnosis."""
     p = model.parameters()
+    ages = jnp.asarray(model.AGES, p["mortality"].dtype)
 
     def by_band(by_age: Array) -> Array:
         return by_age[AGES.start :].reshape(STEPS // BAND, -1).mean(1)[:, None]
 
-    ages = jnp.asarray(model.AGES, p["mortality"].dtype)
+    def by_state(rates: dict[int | range, Array]) -> Array:
+        table = jnp.zeros((STEPS // BAND, len(model.types), DIAGNOSED), ages.dtype)
+        for states, rate in rates.items():
+            rate = rate if isinstance(states, range) else jnp.expand_dims(rate, -1)
+            chosen = np.broadcast_to(np.isin(np.arange(DIAGNOSED), states), table.shape)
+            table = jnp.where(chosen, jnp.broadcast_to(rate, table.shape), table)
+        return table
+
     treated = continuous_treatment * p["treatment_rate"] * by_band(between(ages, *p["treatment_ages"]))
-    flows = {
-        (IMMUNE, SUSCEPTIBLE): p["immunity_waning"],
-        (ACUTE, IMMUNE): p["acute_exit_rate"] * (1 - p["persistence_probability"]),
-        (ACUTE, CIN1): p["acute_exit_rate"] * p["persistence_probability"],
-        (CIN1, IMMUNE): p["lesion_clearance"],
-        (CIN1, CIN23): p["lesion_progression"],
-        (CIN23, IMMUNE): p["lesion_clearance"][None] + treated,
-        (CIN23, CIN3): p["cin3_onset"] * p["cin3_onset_multiplier"],
-        (FIGO1, FIGO2): by_band(curve(model, "cancer_progression")),
-        (FIGO1, DIAGNOSED): p["symptom_rate"][0],
-        (FIGO2, DIAGNOSED + 1): p["symptom_rate"][1],
+    stage = np.clip(np.arange(DIAGNOSED) - CIN3, 0, CIN3_STAGES - 1).astype(ages.dtype)
+    onward: dict[int | range, Array] = {
+        ACUTE: p["acute_exit_rate"] * p["persistence_probability"],
+        CIN1: p["lesion_progression"],
+        CIN23: p["cin3_onset"] * p["cin3_onset_multiplier"],
+        range(CIN3, FIGO1): p["cin3_progression"] * (1 + p["cin3_progression_rise"]) ** stage,
+        FIGO1: by_band(curve(model, "cancer_progression")),
     }
-    for stage in range(CIN3_STAGES):
-        state = CIN3 + stage
-        flows[state, IMMUNE] = p["cin3_clearance"] * (1 - p["cin3_clearance_fall"]) ** stage
-        flows[state, state + 1] = p["cin3_progression"] * (1 + p["cin3_progression_rise"]) ** stage
-    places = np.zeros((len(flows), len(STATES), len(STATES)), ages.dtype)
-    for index, (source, target) in enumerate(flows):
-        places[index, target, source] = 1
-    rates = jnp.stack([jnp.broadcast_to(x, (STEPS // BAND, len(model.types))) for x in flows.values()], -1)
-    return jnp.tensordot(rates, places, 1, precision="highest")
+    ending: dict[int | range, Array] = {
+        ACUTE: p["acute_exit_rate"] * (1 - p["persistence_probability"]),
+        CIN1: p["lesion_clearance"],
+        CIN23: p["lesion_clearance"][None] + treated,
+        range(CIN3, FIGO1): p["cin3_clearance"] * safe.power(1 - p["cin3_clearance_fall"], stage),
+        FIGO1: p["symptom_rate"][0],
+        FIGO2: p["symptom_rate"][1],
+    }
+    return Ladder(by_state(onward), by_state(ending), p["immunity_waning"])
 
 
-def chain_moves(rates: Array) -> Array:
-    """The chances [..., to, from] over one step. A last column is for a woman infected during the step.
+def chain_moves(rates: Ladder) -> Array:
+    """The chances [five years of age, type, to, from] over one step, between `STATES`.
 
-    That column is the mean over the moment of infection, which the exponential yields for a source that
-    feeds acute infection evenly.
+    A last column is for a woman infected during the step. It is the mean over the moment of infection,
+    which the exponential yields for a source that feeds acute infection evenly.
     """
-    size = len(STATES)
-    matrix = STEP * (rates - jnp.eye(size, dtype=rates.dtype)[None, None] * rates.sum(-2, keepdims=True))
-    matrix = jnp.pad(matrix, [(0, 0), (0, 0), (0, 1), (0, 1)]).at[..., ACUTE, size].set(1)
-    return safe.non_negative(exponential.exponential(matrix)[..., :size, :])
+    dtype, state = rates.onward.dtype, np.arange(len(STATES) + 1)
+    unit = np.eye(len(state), dtype=dtype)
+
+    def flow(rate: Array, target: Any) -> Array:
+        rate = jnp.pad(rate, [(0, 0), (0, 0), (0, len(state) - DIAGNOSED)])
+        return rate[:, :, None] * (unit[:, np.broadcast_to(target, state.shape)] - unit)[None, None]
+
+    waning = rates.waning[None, :, None] * unit[None, None, IMMUNE, :DIAGNOSED]
+    generator = (
+        flow(rates.onward, np.roll(state, -1))
+        + flow(rates.ending, np.where(np.isin(state, (FIGO1, FIGO2)), state + DIAGNOSED - FIGO1, IMMUNE))
+        + flow(waning, SUSCEPTIBLE)
+    )
+    source = np.outer(unit[ACUTE], unit[-1])[None, None]
+    return safe.non_negative(exponential.exponential(STEP * generator + source)[..., :-1, :])
 
 
 def cancer_hazard(model: BogaardsWithCancer) -> Array:

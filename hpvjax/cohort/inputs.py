@@ -26,7 +26,7 @@ from ..transmission.results import FORCE, Result
 from ..transmission.setting import WOMEN
 from ..transmission.solve import alike
 from . import disease
-from .disease import AGES, STEP, STEPS, BogaardsWithCancer
+from .disease import AGES, STEP, STEPS, BogaardsWithCancer, Ladder
 from .visits import Visits, outcome_chances, unroll
 
 MAX_COHORTS = 1000
@@ -35,7 +35,7 @@ MAX_COHORTS = 1000
 class Course(NamedTuple):
     """What is the same for every birth cohort."""
 
-    moves: Array  # [five years of age, type, to, from]; a last column is for the newly infected
+    rates: Ladder
     class_moves: Array  # [step, to, from], after the step
     death: Array  # [step]: from other causes, after the step
     hysterectomy: Array  # [step], after the step
@@ -72,7 +72,7 @@ def course(model: BogaardsWithCancer, visits: Visits) -> Course:
         for rate in (curve(model, "mortality")[WOMEN], curve(model, "hysterectomy_rate"))
     )
     return Course(
-        disease.chain_moves(disease.chain_rates(model, visits.continuous_treatment)),
+        disease.ladder(model, visits.continuous_treatment),
         safe.non_negative(exponential.transition_matrix(_between_steps(model.class_rates()), STEP)),
         death,
         hysterectomy,

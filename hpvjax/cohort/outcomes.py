@@ -13,37 +13,29 @@ from ..errors import InputError, unknown
 from ..transmission.compartments import STATUSES
 from ..transmission.results import tidy
 from .calendar import Calendar, by_calendar_year, monte_carlo_error
-from .disease import AGES, STEP
+from .disease import AGES
 from .visits import TALLIES
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COUNTED = (*TALLIES, "infections", "cancer_deaths", "other_deaths")
-STORED = (*COUNTED, "infected_years", "life_years")
+STORED = (*COUNTED, "infected_years", "any_infection_years", "life_years")
 MEASURES = (*STORED, "cancers")
 NO_TYPE = "none"
 _STAGES = slice(STORED.index("cancers_figo1"), STORED.index("cancers_figo2") + 1)
 
 
-def by_year_of_age(by_step: Array) -> Array:
-    """Sums over pairs of steps, on the last axis."""
-    return by_step[..., ::2] + by_step[..., 1::2]
-
-
-def assemble(counted: Array, infected: Array, alive: Array) -> Array:
+def assemble(counted: Array, years: Array) -> Array:
     """The `STORED` measures [..., measure, status, cause, age].
 
-    `counted` has the `COUNTED` ones, `infected` [..., status, type, step] the number infected as each step
-    begins and at 100, and `alive` [..., status, step] the number who live through the middle of each step.
+    `counted` has the `COUNTED` ones, and `years` [..., status, row, age] the time spent with each type,
+    with any type, and alive.
     """
-    infected_years = by_year_of_age(infected[..., :-1] + infected[..., 1:]) * (STEP / 2)
-    life_years = STEP * by_year_of_age(alive)[..., None, :]
-    years = [
-        jnp.concatenate([infected_years, jnp.zeros_like(life_years)], -2),
-        jnp.concatenate([jnp.zeros_like(infected_years), life_years], -2),
-    ]
-    return jnp.concatenate([counted, jnp.stack(years, -4)], -4)
+    types = years.shape[-2] - 2
+    places = np.zeros((len(STORED) - len(COUNTED), types + 1, types + 2), years.dtype)
+    places[0, :types, :types], places[1, types, types], places[2, types, types + 1] = np.eye(types), 1, 1
+    return jnp.concatenate([counted, jnp.einsum("mkr,...vra->...mvka", places, years, precision="highest")], -4)
 
 
 class Cohort(eqx.Module):

@@ -1,7 +1,7 @@
-"""A birth cohort's chances, laid out so that one search draws from any of them.
+"""A birth cohort's chances, laid out for drawing from.
 
 Exposures are drawn at a ceiling on the force of infection and thinned to the real one. Scenarios with the
-same ceiling therefore give a woman the same activity, exposures, hysterectomy and death.
+same ceiling therefore give a woman the same exposures.
 """
 
 from typing import NamedTuple
@@ -9,97 +9,104 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..kernels import safe
-from ..kernels.sampling import choices
-from .disease import BAND, DIAGNOSED, GENOTYPED, IMMUNE, STATES, STEPS
+from ..kernels.packing import Layout
+from ..kernels.sampling import rarest_first
+from .disease import DIAGNOSED, IMMUNE, STEP, STEPS
 from .inputs import Course, Exposure, force_by_step
 
-# States that only the simulation has. The first two last until the end of the step.
-EXPOSED, CURED, REMOVED = range(len(STATES), len(STATES) + 3)
-CHAIN_ROWS = REMOVED + 1
-# What can happen between steps, beside a move to class 0 to 3. CENSORED is reaching 100.
-HYSTERECTOMY, DEATH, CENSORED = range(4, 7)
-
-_HEADROOM = 1.05
+ACTIVE = 3  # the classes in which a woman can be exposed; virgins come before them
+OUTCOME = Layout(kind=11, effect=2, following=16)
+_HEADROOM = 1.05  # vaccination can raise the force a little at some ages
 
 
 class Tables(NamedTuple):
-    """All distributions, flat: the choices of what happens, and the clocks that say when."""
+    """Chances are cumulative along the last axis, and rates are per step."""
 
-    chances: Array  # cumulative; the rows of chains, of life, of visits, and of entry
-    labels: Array
-    clocks: Array  # cumulative hazards; the rows of chains, of life, and of vaccination
-    kept: Array  # [step, class, type]: the share of exposures at the ceiling that are real
-    vaccines: Array  # [programme, type, :]: efficacy, whether leaky, then waning by quarter of a year
-    genotyped: Array  # the indices of HPV16 and 18; one more than the last for a type that the model lacks
-    visit_step: Array
-    visit_result: Array  # [appointment, outcome]: the kind, effect and next appointment, packed
+    death: Array  # [step]: by the end of it, and a last place for reaching 100
+    hysterectomy: Array  # the same
+    doses: Array  # [programme and step], and a last place for none
+    never_attend: Array
+    cancer_death: Array  # [stage, steps since diagnosis], and a last place for none
+
+    next_exposed: Array  # [step, class, later step and active class], and a last place for never
+    ceiling: Array  # [step, class, type + 1]: the hazard of exposure to any of the types before
+    force: Array  # [step, class, type]
+    efficacy: Array  # [programme, type]
+    leaky: Array  # [programme]
+    waned: Array  # [programme, type, half step]: the cumulative hazard of losing protection
+
+    pace: Array  # [type, state]: the highest rate of leaving, at any age
+    onward: Array  # [five years of age, type, state], as a share of the pace
+    ending: Array  # the same
+    waning: Array  # [type]
+
     first_visit: Array
+    visit_step: Array  # [appointment]
+    visit_chances: Array  # [appointment, grade, has HPV16 or 18, outcome]
+    visit_outcomes: Array  # the same, each an `OUTCOME`
+    genotyped: Array  # [type]
 
 
-def _cumulative(hazard: Array) -> Array:
+def _from_zero(hazard: Array) -> Array:
     return jnp.cumsum(jnp.pad(hazard, [(0, 0)] * (hazard.ndim - 1) + [(1, 0)]), -1)
 
 
-def _hazard(chance: Array) -> Array:
-    return -jnp.log1p(-jnp.minimum(chance, 1 - 2.0**-24))
+def _or_never(cumulative: Array) -> Array:
+    return jnp.pad(cumulative, [(0, 0)] * (cumulative.ndim - 1) + [(0, 1)], constant_values=1)
 
 
-def _chain_rows(course: Course) -> tuple[Array, Array]:
-    """Where a chain goes when it moves [band, type, from, to], and its clock [type, from, step]."""
-    moves = jnp.swapaxes(course.moves, -1, -2)
-    leaving = jnp.where(np.eye(*moves.shape[-2:], dtype=bool)[None, None], 0, moves)
-    immune = moves[:, :, IMMUNE, None]
-    rows = jnp.concatenate([leaving, immune, 0 * immune], 2)
-    clocks = _cumulative(jnp.repeat(jnp.moveaxis(_hazard(rows.sum(-1)), 0, -1), BAND, -1))
-    patients = jnp.broadcast_to(course.cancer_hazard, (len(clocks), *course.cancer_hazard.shape))
-    return rows, clocks.at[:, DIAGNOSED : DIAGNOSED + 2].set(patients)
+def _next_exposed(class_moves: Array, exposed: Array) -> Array:
+    """When and in which class a woman is next exposed, from each step and class.
 
+    Her class matters only through her exposures, so its changes in between are summed out, exactly.
+    """
+    dtype, classes = exposed.dtype, np.eye(1 + ACTIVE, dtype=exposed.dtype)
 
-def _life_rows(course: Course, ceiling: Array) -> tuple[Array, Array]:
-    """What happens [class, step, during or after it, :], and the clock [class, those cells]."""
-    last = (np.arange(STEPS) == STEPS - 1)[None, :, None]
-    death, operation = course.death[None, :, None], course.hysterectomy[None, :, None]
-    alive = jnp.where(last, 0, 1 - death)
-    switches = jnp.where(np.eye(4, dtype=bool)[:, None], 0, course.class_moves.transpose(2, 0, 1))
-    ends = jnp.concatenate([alive * operation, death, jnp.where(last, 1 - death, 0)], -1)
-    after = jnp.concatenate([alive * (1 - operation) * switches, jnp.repeat(ends, 4, 0)], -1)
-    during = jnp.swapaxes(ceiling, 0, 1)
-    width = max(during.shape[-1], after.shape[-1])
-    rows = [jnp.pad(x, [(0, 0), (0, 0), (0, width - x.shape[-1])]) for x in (during, after)]
-    hazards = jnp.stack([during.sum(-1), _hazard(after.sum(-1))], -1).reshape(4, -1)
-    return jnp.stack(rows, 2), _cumulative(hazards)
+    def step(carry: tuple[Array, Array], now: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
+        (waiting, so_far), (begins, chance, moves) = carry, now
+        first = waiting * chance[:, None, None]
+        by_then = so_far[None] + jnp.cumsum(first[1:], 0)
+        waiting = waiting - first + classes[:, None] * begins[None, :, None]
+        return (jnp.tensordot(moves, waiting, 1, precision="highest"), by_then[-1]), by_then
+
+    start = jnp.zeros((1 + ACTIVE, STEPS, 1 + ACTIVE), dtype)  # [class now, step before, class before]
+    by_then = lax.scan(step, (start, start[0]), (jnp.eye(STEPS, dtype=dtype), exposed, class_moves))[1]
+    return _or_never(by_then.transpose(2, 3, 0, 1).reshape(STEPS, 1 + ACTIVE, -1))
 
 
 @jax.jit
 def tables(course: Course, met: Exposure, unvaccinated_force: Array) -> Tables:
-    """Lay out one birth cohort's chances for sampling."""
-    visits, ceiling = course.visits, jnp.maximum(_HEADROOM * force_by_step(unvaccinated_force), met.force)
-    chain_rows, chain_clocks = _chain_rows(course)
-    life_rows, life_clocks = _life_rows(course, ceiling)
-    by_then = _cumulative(met.doses.T)
-    vaccinated = by_then[:, -1]
-    groups = jnp.append(safe.non_negative(1 - vaccinated.sum()), vaccinated)
-    sorted_rows = [choices(x) for x in (chain_rows, life_rows, course.outcomes)]
-    # Left in order, so that those vaccinated at a lower uptake are among those at a higher one.
-    sorted_rows.append((jnp.cumsum(groups), jnp.arange(len(groups))))
-    dose_clocks = _hazard(safe.divide(by_then, vaccinated[:, None]))
-    waned = _cumulative(jnp.repeat(jnp.moveaxis(met.waning, 0, -1) / 2, 2, -1))
-    leaky = jnp.broadcast_to(met.leaky[:, None], met.efficacy.shape).astype(waned.dtype)
-
-    def flat(*parts: Array, dtype: type = jnp.float32) -> Array:
-        return jnp.concatenate([x.ravel() for x in parts]).astype(dtype)
-
-    return Tables(
-        flat(*(chances for chances, _ in sorted_rows), visits.never_attend[None]),
-        flat(*(labels for _, labels in sorted_rows), dtype=jnp.int32),
-        flat(chain_clocks, life_clocks, dose_clocks),
-        safe.divide(met.force, ceiling).astype(jnp.float32),
-        jnp.concatenate([met.efficacy[..., None], leaky[..., None], waned], -1).astype(jnp.float32),
-        jnp.flatnonzero(course.genotyped, size=len(GENOTYPED), fill_value=len(course.genotyped)).astype(jnp.int32),
-        visits.step,
-        visits.kind << 18 | visits.effect << 16 | visits.following,
-        visits.first,
+    """Lay out one birth cohort's chances."""
+    visits, rates = course.visits, course.rates
+    ceiling = _from_zero(jnp.maximum(_HEADROOM * force_by_step(unvaccinated_force), met.force))
+    death, hysterectomy = -jnp.expm1(jnp.cumsum(jnp.log1p(-jnp.stack([course.death, course.hysterectomy])), 1))
+    pace = (rates.onward + rates.ending).max(0, keepdims=True)
+    cured = (np.arange(DIAGNOSED) == IMMUNE)[None, None]  # an infection that ends at once
+    outcomes = OUTCOME.pack(kind=visits.kind, effect=visits.effect, following=visits.following)
+    visit_chances, visit_outcomes = rarest_first(course.outcomes, outcomes[:, None, None])
+    laid_out = Tables(
+        death=_or_never(death),
+        hysterectomy=_or_never(hysterectomy),
+        doses=_or_never(jnp.cumsum(met.doses.T.ravel())),
+        never_attend=visits.never_attend,
+        cancer_death=_or_never(-jnp.expm1(-course.cancer_hazard[:, 1:])),
+        next_exposed=_next_exposed(course.class_moves, -jnp.expm1(-ceiling[..., -1])),
+        ceiling=ceiling,
+        force=met.force,
+        efficacy=met.efficacy,
+        leaky=met.leaky,
+        waned=_from_zero(jnp.repeat(jnp.moveaxis(met.waning, 0, -1) / 2, 2, -1)),
+        pace=jnp.where(cured, jnp.inf, STEP * pace)[0],
+        onward=safe.divide(rates.onward, pace),
+        ending=jnp.where(cured, 1, safe.divide(rates.ending, pace)),
+        waning=STEP * rates.waning,
+        first_visit=visits.first,
+        visit_step=visits.step,
+        visit_chances=visit_chances,
+        visit_outcomes=visit_outcomes,
+        genotyped=course.genotyped,
     )
+    return jax.tree.map(lambda x: x.astype(jnp.float32) if x.dtype.kind == "f" else x, laid_out)
