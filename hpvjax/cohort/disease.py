@@ -59,11 +59,6 @@ class BogaardsWithCancer(Bogaards):
 
     PARAMETERS: ClassVar[dict[str, Parameter]] = Bogaards.PARAMETERS | CANCER_PARAMETERS
 
-    def class_rates(self) -> Array:
-        """Women's yearly rates [age, to, from] of debut and of changing activity class."""
-        ages = jnp.asarray(self.AGES, self.parameters()["mortality"].dtype)
-        return jnp.moveaxis(self._class_rates(ages)[0], -1, 0)
-
 
 class Ladder(NamedTuple):
     """The yearly rates of one type's chain. From acute infection on, a state has two ways out."""

@@ -18,9 +18,9 @@ from ..kernels import safe
 from ..prevention.screening import Screening
 from ..transmission.results import Result
 from . import inputs
-from .disease import BAND, DIAGNOSED, GRADE_OF, GRADES, IMMUNE, STEPS, SUSCEPTIBLE, BogaardsWithCancer
+from .disease import BAND, DIAGNOSED, GRADE_OF, GRADES, IMMUNE, STEPS, SUSCEPTIBLE, BogaardsWithCancer, chain_moves, STEP
 from .inputs import Course, Exposure
-from .outcomes import COUNTED, Cohort, assemble, by_year_of_age
+from .outcomes import COUNTED, Cohort, assemble
 from .visits import NOTHING, TALLIES, TREATED
 
 # Lesions of different types go together because they come from the same years of high activity. So the low
@@ -118,11 +118,14 @@ def _march(course: Course, met: Exposure) -> tuple[Array, Array, Array]:
     peaks = (_HAS_PEAKED[:, None] == _HAS_PEAKED) | (_CLASS_OF[:, None] == 3)
     class_moves = course.class_moves[:, _CLASS_OF][:, :, _CLASS_OF] * peaks[None].astype(dtype)
     # Columns: the living states, the protected, and the newly infected. Rows: the same two, and the diagnosed.
-    moves = jnp.concatenate([course.moves[..., :DIAGNOSED], 0 * course.moves[..., :1], course.moves[..., -1:]], -1)
+    moves = chain_moves(course.rates)
+    moves = jnp.concatenate([moves[..., :DIAGNOSED], 0 * moves[..., :1], moves[..., -1:]], -1)
     stay = jnp.zeros_like(moves[:, :, :1]).at[..., _PROTECTED].set(1)
     moves = jnp.concatenate([moves[:, :, :DIAGNOSED], stay, moves[:, :, DIAGNOSED:]], 2)
     unit = np.eye(len(_GRADE), dtype=dtype)[:, None, None, None, None]
     protect = unit[_PROTECTED] - unit[SUSCEPTIBLE]
+
+    everyone_and_infected = np.stack([_GRADE >= 0, _GRADE > 0], 1).astype(dtype)
 
     def by_group(x: Array) -> Array:
         return jnp.pad(x.T, [(0, 0), (1, 0)])[:, :, None, None, None]
@@ -144,7 +147,7 @@ def _march(course: Course, met: Exposure) -> tuple[Array, Array, Array]:
             ),
             lambda: (shares, jnp.zeros((programmes + 1, types + 1, len(TALLIES)), dtype)),
         )
-        pooled = shares.sum(2)
+        at_start = shares
 
         lasting = (lasting + doses[:, None]) * kept
         force = force[_CLASS_OF].T[:, None, None, :, None] * (1 - by_group(leaks * safe.divide(lasting, dosed[:, None])))
@@ -157,8 +160,9 @@ def _march(course: Course, met: Exposure) -> tuple[Array, Array, Array]:
         leaving = safe.divide(diagnosed.sum(-1), moved.sum(-1))
         shares *= (1 - leaving.sum(0, keepdims=True) + leaving)[..., None]
         happened = jnp.concatenate([infected, diagnosed], -1).sum((2, 3))
+        present = [einsum("kgqcs,sx->kgcx", x, everyone_and_infected) for x in (at_start, shares)]
         shares = einsum("dc,kgqcs->kgqds", classes, shares)
-        return (shares, lasting * kept), (counted, jnp.swapaxes(happened, 0, 1), _by_grade(pooled))
+        return (shares, lasting * kept), (counted, jnp.swapaxes(happened, 0, 1), present)
 
     start = jnp.zeros((types, programmes + 1, queues, len(_CLASS_OF), len(_GRADE)), dtype)
     start = start.at[:, 0, 0, 0, SUSCEPTIBLE].set(visits.never_attend)
@@ -167,9 +171,11 @@ def _march(course: Course, met: Exposure) -> tuple[Array, Array, Array]:
         *(np.arange(STEPS) // BAND, visits.due, met.force, met.doses),
         *(jnp.cumsum(met.doses, 0), jnp.exp(-met.waning / 2), class_moves),
     )
-    counted, happened, by_grade = lax.scan(step, (start, jnp.zeros_like(met.efficacy)), by_step)[1]
-    leading = by_grade * jax.vmap(lambda x: _others(x)[0].leads)(by_grade)
-    return counted, happened, jnp.swapaxes(leading.sum((-2, -1)), 1, 2)
+    counted, happened, present = lax.scan(step, (start, jnp.zeros_like(met.efficacy)), by_step)[1]
+    everyone, infected = jnp.unstack(jnp.stack(present), axis=-1)
+    free = jnp.log1p(-jnp.minimum(safe.divide(infected, everyone), 1 - 1e-6)).sum(2, keepdims=True)
+    infected = jnp.concatenate([infected, -jnp.expm1(free) * everyone[:, :, :1]], 2)
+    return counted, happened, STEP / 2 * jnp.swapaxes(infected.sum((0, -1)), 1, 2)
 
 
 def _survival(chances: Array) -> Array:
@@ -180,7 +186,7 @@ def _survival(chances: Array) -> Array:
 def _expect(course: Course, met: Exposure) -> Array:
     """The outcomes [measure, status, cause, age] of one birth cohort."""
     counted, happened, infected = _march(course, met)
-    happened, infected = (jnp.pad(x, [(0, 0), (0, 0), (0, 1), (0, 0)]) for x in (happened, infected[..., None]))
+    happened, infected = jnp.pad(happened, [(0, 0), (0, 0), (0, 1), (0, 0)]), infected[..., None]
     counted = counted.at[..., _STAGES].add(happened[..., 1:])
     by_group = jnp.concatenate([counted, happened[..., :1], infected], -1)
 
@@ -198,8 +204,9 @@ def _expect(course: Course, met: Exposure) -> Array:
     other_deaths = jnp.zeros_like(deaths).at[:, -1].set(spared * course.death[None])
     living = _survival(course.death)
     stacked = jnp.concatenate([events[:-1], deaths[None], other_deaths[None], events[-1:]]) * living[None, None, None]
-    infected = jnp.pad(stacked[-1, :, :-1], [(0, 0), (0, 0), (0, 1)])
-    return assemble(by_year_of_age(stacked[: len(COUNTED)]), infected, (spared + deaths.sum(1)) * living[None])
+    alive = STEP * (spared + deaths.sum(1)) * living[None]
+    years = jnp.concatenate([stacked[-1], alive[:, None]], 1)
+    return assemble(*(x[..., ::2] + x[..., 1::2] for x in (stacked[:-1], years)))
 
 
 def expected_cohort(

@@ -71,9 +71,10 @@ def course(model: BogaardsWithCancer, visits: Visits) -> Course:
         -jnp.expm1(-STEP * _between_steps(rate))
         for rate in (curve(model, "mortality")[WOMEN], curve(model, "hysterectomy_rate"))
     )
+    switches = jnp.moveaxis(model.system().class_rates[WOMEN], -1, 0)
     return Course(
         disease.ladder(model, visits.continuous_treatment),
-        safe.non_negative(exponential.transition_matrix(_between_steps(model.class_rates()), STEP)),
+        safe.non_negative(exponential.transition_matrix(_between_steps(switches), STEP)),
         death,
         hysterectomy,
         disease.cancer_hazard(model),
