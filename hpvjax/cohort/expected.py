@@ -184,7 +184,7 @@ def _survival(chances: Array) -> Array:
 
 @jax.jit
 def _expect(course: Course, met: Exposure) -> Array:
-    """The outcomes [measure, status, cause, age] of one birth cohort."""
+    """The outcomes [1, measure, status, cause, age] of one birth cohort."""
     counted, happened, infected = _march(course, met)
     happened, infected = jnp.pad(happened, [(0, 0), (0, 0), (0, 1), (0, 0)]), infected[..., None]
     counted = counted.at[..., _STAGES].add(happened[..., 1:])
@@ -206,7 +206,7 @@ def _expect(course: Course, met: Exposure) -> Array:
     stacked = jnp.concatenate([events[:-1], deaths[None], other_deaths[None], events[-1:]]) * living[None, None, None]
     alive = STEP * (spared + deaths.sum(1)) * living[None]
     years = jnp.concatenate([stacked[-1], alive[:, None]], 1)
-    return assemble(*(x[..., ::2] + x[..., 1::2] for x in (stacked[:-1], years)))
+    return assemble(*(x[..., ::2] + x[..., 1::2] for x in (stacked[:-1], years)))[None]
 
 
 def expected_cohort(
@@ -221,12 +221,11 @@ def expected_cohort(
 
     def of_model(solved: tuple[BogaardsWithCancer, Result]) -> tuple[Array, Array]:
         course, met = inputs.prepare(*solved, request)
-        if np.ndim(request.birth_year):
-            return map_batch(lambda one: _expect(course, one)[None], met), met.doses.sum((1, 2))
-        return _expect(course, jax.tree.map(lambda x: x[0], met))[None], met.doses.sum()
+        expect = functools.partial(_expect, course)
+        return map_batch(expect, met) if request.birth_years.ndim else expect(met), met.vaccinated
 
     function: Any = of_model
     for _ in model.batch_shape:
         function = functools.partial(map_batch, function)
     parts, vaccinated = function((request.model, request.result))
-    return Cohort(parts, jnp.ones(1, parts.dtype), vaccinated, request.birth_year, model.types)
+    return Cohort(parts, None, vaccinated, request.birth_year, model.types)

@@ -53,6 +53,7 @@ class Exposure(NamedTuple):
     efficacy: Array  # [programme, type]
     leaky: Array  # [programme]
     waning: Array  # [step, programme, type], per step
+    vaccinated: Array  # the share that ever is
 
 
 def _by_step(by_age: Array) -> Array:
@@ -100,7 +101,7 @@ def _doses(programmes: Sequence[Vaccination], origin: Any, dtype: Any) -> Array:
 
 @jax.jit
 def exposure(result: Result, programmes: Sequence[Vaccination], birth_years: Array) -> Exposure:
-    """The force of infection and the vaccination of each birth cohort, along a leading axis."""
+    """The force of infection and the vaccination of one birth cohort, or of several along a leading axis."""
     types, dtype = result.types, birth_years.dtype
     ages = jnp.asarray(result.age_range, dtype)
     none = jnp.zeros((len(types), len(ages)), dtype)
@@ -113,9 +114,9 @@ def exposure(result: Result, programmes: Sequence[Vaccination], birth_years: Arr
         origin = LONG_RUN if result.first_year is None else birth_year
         doses = _doses(programmes, origin, dtype)
         force = force_by_step(cohort_force(result, birth_year)).astype(dtype)
-        return Exposure(force, doses, efficacy, leaky, STEP * _by_step(jnp.moveaxis(waning, -1, 0)))
+        return Exposure(force, doses, efficacy, leaky, STEP * _by_step(jnp.moveaxis(waning, -1, 0)), doses.sum())
 
-    return jax.vmap(of_cohort)(birth_years)
+    return (jax.vmap(of_cohort) if birth_years.ndim else of_cohort)(birth_years)
 
 
 class Request(NamedTuple):
@@ -124,7 +125,7 @@ class Request(NamedTuple):
     model: BogaardsWithCancer
     result: Result  # without its programmes, which have no draw axis
     programmes: tuple[Vaccination, ...]
-    birth_years: Any  # [cohort]
+    birth_years: Any  # in the model's precision, and zero for none
     birth_year: Any  # as given: None, one year or several
     visits: Visits
 
@@ -161,7 +162,7 @@ def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
         alike(result.programmes, model.types),
     )
     visits = unroll(screening or Screening(), dtype)
-    return Request(model, needed, programmes, years.reshape(-1), birth_year, visits)
+    return Request(model, needed, programmes, years, birth_year, visits)
 
 
 def prepare(model: BogaardsWithCancer, result: Result, request: Request) -> tuple[Course, Exposure]:

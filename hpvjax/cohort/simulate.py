@@ -1,10 +1,12 @@
 """`simulate_cohort`: divide the women over calls and cores, and turn their counts into outcomes."""
 
+import collections
 import contextlib
 import functools
+import itertools
 import sys
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -19,26 +21,21 @@ from ..prevention.screening import Screening
 from ..transmission.results import FORCE, Result
 from ..transmission.solve import equilibrium
 from . import inputs
-from .counting import Counts, count, per_woman
+from .counting import BATCHES, Counts, count, per_woman
 from .disease import BogaardsWithCancer
 from .inputs import Course, Exposure
 from .outcomes import Cohort
 from .tables import Tables, tables
+from .women import seeds_of
 
 MAX_WOMEN = 1_000_000_000
 MAX_REPLICATES = 1000
-BATCHES = 20  # at least this many independent batches of women give the Monte Carlo error
-_CHUNK = 250_000
-_LANES = {"cpu": 1024}
-_ACCELERATOR_LANES = 32_768
+MAX_CHUNK = 1 << 24
+_CHUNK_AND_LANES = {"cpu": (1 << 17, 1024)}
+_ON_ACCELERATOR = (1 << 21, 1 << 16)
 _WORTH_A_BAR = 2_000_000
 
 Progress = Callable[[int, int], None]
-
-
-def seed_of(key: Any, replicate: Any) -> Array:
-    """The two words that, with a woman's number, decide all her random numbers in one replicate."""
-    return jax.random.bits(jax.random.fold_in(key, replicate), (2,), jnp.uint32)
 
 
 def check_key(key: Any) -> None:
@@ -49,7 +46,7 @@ def check_key(key: Any) -> None:
 
 
 def unvaccinated_force(model: BogaardsWithCancer, result: Result) -> Array:
-    """The force of infection without vaccination. Exposures are drawn from it, so that scenarios share them."""
+    """The force of infection without vaccination. Exposures are drawn from it, so scenarios share them."""
     if result.force_before is not None:
         return result.force_before
     return (equilibrium(model) if result.programmes else result).measures[FORCE]
@@ -76,62 +73,74 @@ def _shown(progress: Progress | bool | None, total: int) -> Iterator[Callable[[i
         yield report
 
 
+def _on_all_cores(function: Callable[..., Any], calls: Iterable[tuple]) -> Iterator[tuple[tuple, Any]]:
+    """Each call's arguments and result, in order. Only a few results wait in memory at a time."""
+    x64, calls = jax.config.read("jax_enable_x64"), iter(calls)
+
+    def run(arguments: tuple) -> tuple[tuple, Any]:
+        with jax.enable_x64(x64):  # the caller's setting may be local to the caller's thread
+            return arguments, jax.device_get(function(*arguments))
+
+    with ThreadPoolExecutor(_cores()) as pool:
+        waiting: collections.deque[Future] = collections.deque()
+        while True:
+            waiting.extend(pool.submit(run, x) for x in itertools.islice(calls, _cores() + 1 - len(waiting)))
+            if not waiting:
+                return
+            yield waiting.popleft().result()
+
+
 class _Run:
     """The division of one cohort's women into replicates, batches and calls."""
 
-    def __init__(self, n: int, replicates: int, key: Array, chunk: int | None, kinds: int) -> None:
-        self.n, self.replicates, self.key = n, replicates, key
-        batches = 1 if replicates >= BATCHES else BATCHES
-        size = -(-n // batches)
-        self.shares = np.tile(np.diff(np.minimum(size * np.arange(batches + 1), n)), replicates) / (n * replicates)
-        calls = -(-n // _CHUNK)
-        self.chunk = chunk or -(-n // (calls + -calls * replicates % _cores()))
-        width = _LANES.get(jax.default_backend(), _ACCELERATOR_LANES)
-        self.count = functools.partial(count, batch_size=size, width=width, batches=batches, kinds=kinds)
+    def __init__(self, n: int, replicates: int, key: Array, chunk: int | None, tallies: Array) -> None:
+        self.n, self.replicates, self.key, self.tallies = n, replicates, key, tallies
+        self.batches = 1 if replicates >= BATCHES else BATCHES  # enough replicates are batches themselves
+        batch_size = -(-n // self.batches)
+        sizes = np.diff(np.minimum(batch_size * np.arange(self.batches + 1), n))
+        self.shares = np.tile(sizes, replicates) / (n * replicates)
+        size, width = _CHUNK_AND_LANES.get(jax.default_backend(), _ON_ACCELERATOR)
+        size = chunk or size
+        calls = -(-n // size)
+        self.chunk = -(-n // (calls + -calls * replicates % _cores()))  # as many for each core
+        self.count = functools.partial(
+            count, batch_size=batch_size, size=size, width=min(width, size), kinds=len(tallies)
+        )
 
-    def traced(self, t: Tables, tallies: Array) -> Array:
+    def _outcomes(self, counts: Counts) -> Array:
+        used = jax.tree.map(lambda x: x[: self.batches], counts)
+        return per_woman(used, self.tallies, float(self.n * self.replicates))
+
+    def traced(self, t: Tables) -> Array:
         """Outcomes by batch, as one computation that `jit` and `vmap` can follow."""
 
         def replicate(index: Array) -> Array:
-            counts = self.count(t, seed_of(self.key, index), 0, self.n)
-            return per_woman(counts, tallies, float(self.n * self.replicates))
+            def chunk(first: Array | int) -> Counts:
+                return self.count(t, seeds_of(self.key, index), first, jnp.minimum(first + self.chunk, self.n))
+
+            def add(so_far: Counts, first: Array) -> tuple[Counts, None]:
+                return jax.tree.map(jnp.add, so_far, chunk(first)), None
+
+            nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(chunk, 0))
+            return self._outcomes(jax.lax.scan(add, nothing, jnp.arange(0, self.n, self.chunk))[0])
 
         parts = jax.lax.map(replicate, jnp.arange(self.replicates))
         return parts.reshape(-1, *parts.shape[2:])
 
-    def threaded(self, t: Tables, tallies: Array, report: Callable[[int], None]) -> Array:
+    def threaded(self, t: Tables, report: Callable[[int], None]) -> Array:
         """The same, with a call on each core at a time."""
-        x64 = jax.config.read("jax_enable_x64")
-        calls = [
-            (seed, first, min(first + self.chunk, self.n))
-            for seed in (seed_of(self.key, index) for index in range(self.replicates))
+        calls = (
+            (t, seeds, first, min(first + self.chunk, self.n))
+            for seeds in (seeds_of(self.key, index) for index in range(self.replicates))
             for first in range(0, self.n, self.chunk)
-        ]
-
-        def call(arguments: tuple[Array, int, int]) -> Counts:
-            with jax.enable_x64(x64):  # the caller's setting may be local to the caller's thread
-                return jax.device_get(self.count(t, *arguments))
-
-        call((calls[0][0], 0, 0))  # compiles once, before the threads start
+        )
         parts, so_far = [], None
-        pool = ThreadPoolExecutor(_cores())
-        try:
-            for (_, first, end), counts in zip(calls, pool.map(call, calls), strict=True):
-                so_far = jax.tree.map(np.add, so_far, counts) if first else counts
-                report(end - first)
-                if end == self.n:
-                    parts.append(per_woman(so_far, tallies, float(self.n * self.replicates)))
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return jnp.concatenate(parts)
-
-
-def _each(function: Callable[[Any], Any], batch: Any, traced: bool) -> Any:
-    if traced:
-        return jax.lax.map(function, batch)
-    batch = jax.device_get(batch)
-    results = [function(jax.tree.map(lambda x, i=i: x[i], batch)) for i in range(len(jax.tree.leaves(batch)[0]))]
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *results)
+        for (_, _, first, end), counts in _on_all_cores(self.count, calls):
+            so_far = jax.tree.map(np.add, so_far, counts) if first else counts
+            report(end - first)
+            if end == self.n:
+                parts.append(np.asarray(self._outcomes(so_far)))
+        return jax.device_put(np.concatenate(parts))
 
 
 def simulate_cohort(
@@ -151,34 +160,40 @@ def simulate_cohort(
     `result` is the model's `equilibrium`, or its projection with one `birth_year` or a list. Without
     `screening` nobody is screened. Under the same `key`, a woman has the same luck in every scenario.
 
-    `chunk_size` is the number of women per compiled call, and does not change the result. A large run shows
-    a bar on a terminal; `progress` turns it on or off, or is a function of (women done, women in all).
+    `chunk_size` is the most women per compiled call, and does not change the result. A large run shows a
+    bar on a terminal; `progress` turns it on or off, or is a function of (women done, women in all).
     """
     request = inputs.check(model, result, birth_year, screening)
     checks.count("n", n, MAX_WOMEN)
     checks.count("replicates", replicates, min(MAX_REPLICATES, MAX_WOMEN // n))
     if chunk_size is not None:
-        checks.count("chunk_size", chunk_size, MAX_WOMEN)
+        checks.count("chunk_size", chunk_size, MAX_CHUNK)
     check_key(key)
-    traced, tallies = is_traced((request, key)), request.visits.tallies
-    run = _Run(int(n), int(replicates), key, chunk_size, len(tallies))
-    total = n * replicates * len(request.birth_years) * int(np.prod(model.batch_shape))
+    traced = is_traced((request, key))
+    run = _Run(int(n), int(replicates), key, chunk_size, request.visits.tallies)
+    total = n * replicates * request.birth_years.size * int(np.prod(model.batch_shape))
+
+    def each(function: Callable[[Any], Any], batch: Any) -> Any:
+        if traced:
+            return jax.lax.map(function, batch)
+        leaves, structure = jax.tree.flatten(jax.device_get(batch))
+        results = [function(structure.unflatten(member)) for member in zip(*leaves, strict=True)]
+        return jax.tree.map(lambda *x: jax.device_put(np.stack(x)), *results)
 
     with _shown(False if traced else progress, total) as report:
 
-        def of_cohort(course: Course, before: Array, met: Exposure) -> Array:
+        def of_cohort(course: Course, before: Array, met: Exposure) -> tuple[Array, Array]:
             t = tables(course, met, before)
-            return run.traced(t, tallies) if traced else run.threaded(t, tallies, report)
+            return run.traced(t) if traced else run.threaded(t, report), met.vaccinated
 
         def of_model(solved: tuple[BogaardsWithCancer, Result, Array]) -> tuple[Array, Array]:
             course, met = inputs.prepare(*solved[:2], request)
-            return _each(functools.partial(of_cohort, course, solved[2]), met, traced), met.doses.sum((1, 2))
+            function = functools.partial(of_cohort, course, solved[2])
+            return each(function, met) if np.ndim(request.birth_year) else function(met)
 
         function: Callable[[Any], Any] = of_model
         for _ in model.batch_shape:
-            function = functools.partial(_each, function, traced=traced)
+            function = functools.partial(each, function)
         parts, vaccinated = function((request.model, request.result, unvaccinated_force(model, result)))
-    if not np.ndim(request.birth_year):
-        parts, vaccinated = parts[..., 0, :, :, :, :, :], vaccinated[..., 0]
-    shares = jnp.asarray(run.shares, parts.dtype)
+    shares = jax.device_put(run.shares.astype(parts.dtype))
     return Cohort(parts, shares, vaccinated, request.birth_year, model.types, int(n * replicates))
