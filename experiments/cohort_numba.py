@@ -78,7 +78,9 @@ def _chain(p: dict[str, np.ndarray], hpv: int, worsens: float, treated: float) -
     generator = (rates - np.diag(rates.sum(1))) / 2
     moves = expm(generator)
     moments, weights = np.polynomial.legendre.leggauss(5)
-    moves[NEW] = sum(w / 2 * expm(generator * (1 + x) / 2)[ACUTE] for x, w in zip(moments, weights, strict=True))
+    moves[NEW] = sum(
+        w / 2 * expm(generator * (1 + x) / 2)[ACUTE] for x, w in zip(moments, weights, strict=True)
+    )
     return moves.cumsum(1)
 
 
@@ -100,7 +102,13 @@ def chances(model: Any, result: Any, screening: Screening) -> tuple[Chances, Pro
     since = np.arange(STEPS + 1) / 2
     hazard = np.array([np.interp(since, [0, 1, 5, 10], [0, *-np.log(x)]) for x in p["cancer_survival"]])
 
-    uptake, dose_step, efficacy, leaky, waning = 0.0, 0, np.zeros(len(types)), False, np.zeros((STEPS, len(types)))
+    uptake, dose_step, efficacy, leaky, waning = (
+        0.0,
+        0,
+        np.zeros(len(types)),
+        False,
+        np.zeros((STEPS, len(types))),
+    )
     if result.programmes:
         (girls,) = result.programmes
         uptake, dose_step, leaky = float(girls.girls), round(2 * (girls.age - 10)), girls.vaccine.leaky
@@ -108,7 +116,9 @@ def chances(model: Any, result: Any, screening: Screening) -> tuple[Chances, Pro
         if loss := girls.vaccine.waning:
             waning = np.outer(age >= loss.from_age, np.isin(types, loss.types or types)) * loss.rate
     course = Chances(
-        np.array([[_chain(p, k, *band) for k in range(len(types))] for band in zip(worsens, treated, strict=True)]),
+        np.array(
+            [[_chain(p, k, *band) for k in range(len(types))] for band in zip(worsens, treated, strict=True)]
+        ),
         np.array([expm(rates - np.diag(rates.sum(1))).cumsum(1) for rates in switches]),
         -np.expm1(-np.stack([force, force * (1 - efficacy) * leaky])),
         -np.expm1(-between_steps(curve(model, "mortality")[0])),
@@ -221,7 +231,11 @@ def _woman(c: Chances, s: Programme, chains: np.ndarray, protected: np.ndarray, 
                 wanes = protected[hpv] and c.waning[t, hpv] > 0
                 if wanes and random() < c.waning[t, hpv]:
                     protected[hpv] = False
-                if state == SUSCEPTIBLE and activity and random() < c.infection[int(protected[hpv]), t, activity, hpv]:
+                if (
+                    state == SUSCEPTIBLE
+                    and activity
+                    and random() < c.infection[int(protected[hpv]), t, activity, hpv]
+                ):
                     now[INFECTIONS, hpv] += 1
                     state = NEW
                 if state != SUSCEPTIBLE:

@@ -1,6 +1,7 @@
 """`hpvjax presets`."""
 
 from ..io.presets import built_in_vaccines, load
+from ..io.screening import built_in_screening
 from ..presets import SETTINGS
 from ..report.assumptions import describe_efficacy, parameter_table
 from .console import show_table
@@ -13,6 +14,7 @@ def list_presets() -> None:
     show_table(
         ("Vaccine", "Efficacy"), ((name, describe_efficacy(entry["efficacy"])) for name, entry in vaccines)
     )
+    show_table(("Screening", "What it is"), ((name, x.title) for name, x in built_in_screening().items()))
 
 
 def list_parameters(preset: str) -> None:

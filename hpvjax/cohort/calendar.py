@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -34,6 +35,23 @@ def monte_carlo_error(parts: Array, shares: Array | None, axis: int) -> Array:
     return jnp.sqrt((residuals**2).sum(-1) / (1 - (shares**2).sum(-1)))
 
 
+def age_band(ages: Any) -> np.ndarray:
+    """Which years of age lie from the youngest to the oldest of `ages`, both included; all for None."""
+    ages = (AGES[0], AGES[-1]) if ages is None else ages
+    checks.within("ages", ages, AGES[0], AGES[-1])
+    if np.shape(ages) != (2,) or ages[0] > ages[1]:
+        raise InputError(f"ages must be the youngest and the oldest, such as (30, 60), not {ages!r}")
+    return (np.asarray(AGES) >= ages[0]) & (np.asarray(AGES) <= ages[1])
+
+
+@jax.jit
+def _weighted(parts: Array, shares: Array | None, measure: int, weights: Array) -> tuple[Array, Array]:
+    """A measure's sum over ages, by weights [..., year, age], and its error."""
+    rates = parts[..., measure, :, :]
+    by_batch = (rates * jnp.broadcast_to(weights[..., None, :, :], rates.shape)).sum(-1)
+    return by_batch.sum(-2), monte_carlo_error(by_batch, shares, -2)
+
+
 class Calendar(eqx.Module):
     """Events per living woman per year, by [year, age]; a batch of models has a draw axis in front."""
 
@@ -48,30 +66,28 @@ class Calendar(eqx.Module):
         """The years of age."""
         return np.asarray(AGES)
 
-    def rate(self, measure: str, ages: tuple[int, int] = (AGES[0], AGES[-1])) -> Array:
-        """A measure [..., year] among women from one age to another, both included, if births are constant."""
-        if not AGES[0] <= ages[0] <= ages[1] <= AGES[-1]:
-            raise InputError(f"ages {ages} must run upward from {AGES[0]} to at most {AGES[-1]}")
-        chosen = slice(ages[0] - AGES[0], ages[1] - AGES[0] + 1)
-        weights = self.population[..., chosen]
-        return safe.divide((self._parts(measure).sum(-3)[..., chosen] * weights).sum(-1), weights.sum(-1))
+    def rate(self, measure: str, *, ages: Any = None) -> Array:
+        """A measure [..., year] among all women from 10, or those within `ages`, if births are constant."""
+        return self._rate(measure, ages)[0]
+
+    def error(self, measure: str, *, ages: Any = None) -> Array:
+        """The Monte Carlo standard error of `rate`, apart from the far smaller one in the years lived."""
+        return self._rate(measure, ages)[1]
 
     @property
     def standardised_incidence(self) -> Array:
         """Cancers per 100,000 women of all ages [..., year], in the WHO's world standard population."""
-        return self._standardised().sum(-2)
+        return self._standardised()[0]
 
     @property
     def standardised_incidence_error(self) -> Array:
         """Its Monte Carlo standard error."""
-        return monte_carlo_error(self._standardised(), self.shares, -2)
+        return self._standardised()[1]
 
     @property
     def elimination_year(self) -> Array:
         """The year from which standardised incidence stays under 4 per 100,000; NaN if it does not."""
-        above = self.standardised_incidence >= ELIMINATION
-        onward = jnp.flip(jnp.cumsum(jnp.flip(above, -1), -1), -1) == 0
-        return jnp.where(onward[..., -1], jnp.asarray(self.years, float)[onward.argmax(-1)], jnp.nan)
+        return _lasting_from(self.standardised_incidence, self.years)
 
     def to_frame(self) -> "pd.DataFrame":
         """A tidy table: year, age, measure, value and error, with draw where it applies."""
@@ -80,36 +96,53 @@ class Calendar(eqx.Module):
         frames = []
         for measure in self.measures:
             if measure != "life_years":
-                parts = self._parts(measure)
+                parts = self.parts[..., self.measures.index(measure), :, :]
                 frame = tidy(parts.sum(-3), {"year": self.years, "age": self.ages})
                 frame.insert(frame.shape[1] - 1, "measure", measure)
                 frames.append(frame.assign(error=np.ravel(monte_carlo_error(parts, self.shares, -3))))
         return pd.concat(frames, ignore_index=True)
 
-    def _parts(self, measure: str) -> Array:
+    def _rate(self, measure: str, ages: Any) -> tuple[Array, Array]:
         if measure not in self.measures:
             raise unknown("measure", measure, self.measures)
-        return self.parts[..., self.measures.index(measure), :, :]
+        women = jnp.where(np.broadcast_to(age_band(ages), self.population.shape), self.population, 0)
+        weights = safe.divide(women, women.sum(-1, keepdims=True))
+        return _weighted(self.parts, self.shares, self.measures.index(measure), weights)
 
-    def _standardised(self) -> Array:
+    def _standardised(self) -> tuple[Array, Array]:
         weights = 1e5 * WORLD_STANDARD[self.ages // 5] / (5 * WORLD_STANDARD.sum())
-        cancers = self._parts("cancers")
-        return jnp.matmul(cancers, weights.astype(cancers.dtype), precision="highest")
+        return _weighted(
+            self.parts, self.shares, self.measures.index("cancers"), weights[None].astype(self.parts.dtype)
+        )
+
+
+@jax.jit
+def _lasting_from(incidence: Array, years: Array) -> Array:
+    years = jnp.broadcast_to(years.astype(incidence.dtype), incidence.shape)
+    last_above = jnp.where(incidence < ELIMINATION, -jnp.inf, years).max(-1, keepdims=True)
+    first = jnp.where(years > last_above, years, jnp.inf).min(-1)
+    return jnp.where(jnp.isinf(first), jnp.nan, first)
+
+
+@jax.jit
+def _rates(parts: Array, weights: Array, life_years: int) -> tuple[Array, Array]:
+    form = "...cbma,yac->...bmya" if weights.ndim == 3 else "...bma,ya->...bmya"
+    events = jnp.einsum(form, parts, weights.astype(parts.dtype), precision="highest")
+    population = events[..., life_years, :, :].sum(-3)
+    return safe.divide(events, population[..., None, None, :, :]), population
 
 
 def by_calendar_year(
-    parts: Array, shares: Array | None, born: np.ndarray, years: Any, measures: tuple[str, ...]
+    parts: Array, shares: Array | None, born: np.ndarray | None, years: Any, measures: tuple[str, ...]
 ) -> Calendar:
-    """Rates from events per woman [..., birth year, batch, measure, age]."""
+    """Rates from events per woman [..., birth year, batch, measure, age]; a steady state has no births."""
     years = np.asarray(years)
     checks.within("years", years, checks.FIRST_YEAR, checks.LAST_YEAR)
     if years.ndim != 1 or not years.size or (np.diff(years) <= 0).any():
         raise InputError("years must be a rising list of calendar years, such as range(2010, 2110)")
     # Half of those who are 30 during 2030 were born in 1999, and half in 2000.
-    place = np.interp(years[:, None] - np.asarray(AGES)[None] - 0.5, born, np.arange(len(born)))
-    earlier, age = np.minimum(place.astype(int), len(born) - 2), np.arange(len(AGES))[None]
-    by_cohort = jnp.moveaxis(parts, -4, -2)
-    before, after = by_cohort[..., earlier, age], by_cohort[..., earlier + 1, age]
-    events = before + np.broadcast_to((place - earlier).astype(parts.dtype), before.shape) * (after - before)
-    population = events[..., measures.index("life_years"), :, :].sum(-3)
-    return Calendar(safe.divide(events, population[..., None, None, :, :]), population, shares, years, measures)
+    birth = years[:, None] - np.asarray(AGES)[None] - 0.5
+    weights = np.ones_like(birth)
+    if born is not None:
+        weights = np.stack([np.interp(birth, born, cohort) for cohort in np.eye(len(born))], -1)
+    return Calendar(*_rates(parts, weights, measures.index("life_years")), shares, years, measures)

@@ -11,7 +11,20 @@ from jax import Array, lax
 from ..kernels.sampling import flat_index
 from ..kernels.stages import stage
 from .disease import ACUTE, AGES, DIAGNOSED, STEP, STEPS
-from .events import CHAIN, CURE, DUE, ENTRY, EXPOSURE, VISIT, Event, Lanes, advance, begin, cuts_short, diagnosed_stage
+from .events import (
+    CHAIN,
+    CURE,
+    DUE,
+    ENTRY,
+    EXPOSURE,
+    VISIT,
+    Event,
+    Lanes,
+    advance,
+    begin,
+    cuts_short,
+    diagnosed_stage,
+)
 from .outcomes import COUNTED, assemble
 from .tables import OUTCOME, Tables
 from .women import DIAGNOSIS, TRAITS, draw_women, last_step
@@ -64,7 +77,9 @@ def _spells(event: Event, traits: Array, covered: Array) -> tuple[Array, ...]:
     return *own, start, end, jnp.where(due.phase == ENTRY, 0, jnp.where(due.phase == CURE, covered, end))
 
 
-def _follow(t: Tables, seeds: Array, first: Array, groups: Array, traits: Array, start: _Progress) -> _Progress:
+def _follow(
+    t: Tables, seeds: Array, first: Array, groups: Array, traits: Array, start: _Progress
+) -> _Progress:
     """Take every event of the women up to the first with no traits."""
     types, women = len(t.waning), (traits > 0).sum()
 
@@ -120,7 +135,9 @@ def _count(
 @functools.partial(jax.jit, static_argnames=("size", "width", "kinds"))
 def count(t: Tables, seeds: Array, first: Array, end: Array, batch_size: Array, **sizes: int) -> Counts:
     """Follow the women numbered from `first` up to `end`, at most `size`, through life in `width` lanes."""
-    one_by_one = jax.custom_batching.sequential_vmap(functools.partial(_count, **sizes))  # lanes fill a device
+    one_by_one = jax.custom_batching.sequential_vmap(
+        functools.partial(_count, **sizes)
+    )  # lanes fill a device
     return one_by_one(t, seeds, *(jnp.asarray(x, jnp.int32) for x in (first, end, batch_size)))
 
 

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..errors import InputError
 from ..kernels import exponential, safe
-from ..model import Parameter
+from ..model import Model, Parameter
 from ..population.curves import between, curve
 from ..transmission.bogaards import Bogaards
 
@@ -58,6 +59,18 @@ class BogaardsWithCancer(Bogaards):
     """The Dutch transmission model, and what happens to women beyond CIN2/3."""
 
     PARAMETERS: ClassVar[dict[str, Parameter]] = Bogaards.PARAMETERS | CANCER_PARAMETERS
+
+
+def has_cancer(model: object) -> bool:
+    """Whether the cohort model can run on it."""
+    return isinstance(model, BogaardsWithCancer)
+
+
+def require_cancer(model: object) -> None:
+    """Refuse, by name, a model that does not follow lesions on to cancer."""
+    if not has_cancer(model):
+        name = (model.about.title if isinstance(model, Model) else "") or type(model).__name__
+        raise InputError(f"{name!r} has no parameters for a cohort's cancer and screening; 'netherlands' has")
 
 
 class Ladder(NamedTuple):

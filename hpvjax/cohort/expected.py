@@ -18,7 +18,18 @@ from ..kernels import safe
 from ..prevention.screening import Screening
 from ..transmission.results import Result
 from . import inputs
-from .disease import BAND, DIAGNOSED, GRADE_OF, GRADES, IMMUNE, STEPS, SUSCEPTIBLE, BogaardsWithCancer, chain_moves, STEP
+from .disease import (
+    BAND,
+    DIAGNOSED,
+    GRADE_OF,
+    GRADES,
+    IMMUNE,
+    STEPS,
+    SUSCEPTIBLE,
+    BogaardsWithCancer,
+    chain_moves,
+    STEP,
+)
 from .inputs import Course, Exposure
 from .outcomes import COUNTED, Cohort, assemble
 from .visits import NOTHING, TALLIES, TREATED
@@ -49,9 +60,13 @@ def _others(by_grade: Array) -> tuple[_Others, Array]:
     def weights(condition: np.ndarray) -> np.ndarray:
         return condition.astype(by_grade.dtype)
 
-    above = safe.divide(einsum("kgcl,lf->kgcf", by_grade, weights(grade[:, None] > grade)), by_grade.sum(-1)[..., None])
+    above = safe.divide(
+        einsum("kgcl,lf->kgcf", by_grade, weights(grade[:, None] > grade)), by_grade.sum(-1)[..., None]
+    )
     at_most = jnp.log1p(-jnp.minimum(above, 1 - 1e-6))
-    earlier, later = einsum("xkj,jgcl->xkgcl", weights(np.stack([hpv[:, None] > hpv, hpv[:, None] < hpv])), at_most)
+    earlier, later = einsum(
+        "xkj,jgcl->xkgcl", weights(np.stack([hpv[:, None] > hpv, hpv[:, None] < hpv])), at_most
+    )
     leads = jnp.exp(earlier[..., :-1] + later[..., 1:])
     return _Others(-jnp.expm1(earlier + later), jnp.pad(leads, [(0, 0)] * 3 + [(1, 0)])), at_most[..., 0]
 
@@ -93,7 +108,9 @@ def _screen(shares: Array, onward: Array, tallies: Array, genotyped: Array) -> t
 
     own, worst = np.indices((len(GRADES), len(GRADES))).reshape(2, 1, 1, 1, len(GRADES), len(GRADES))
     exactly = -jnp.diff(others.worse, prepend=1)
-    shows = jnp.where(worst > own, exactly[..., None, :], jnp.where(worst == own, 1 - others.worse[..., None], 0))
+    shows = jnp.where(
+        worst > own, exactly[..., None, :], jnp.where(worst == own, 1 - others.worse[..., None], 0)
+    )
     routes = einsum("kgclfh,qfhtr->kgclqtr", shows[..., None] * typed[..., None, None, :], onward)
     routes = jnp.moveaxis(routes, 4, 2)[:, :, :, :, 1:]
     rest = moved[None] - (by_grade[..., 1:, None, None] * routes).sum(4)
@@ -150,7 +167,9 @@ def _march(course: Course, met: Exposure) -> tuple[Array, Array, Array]:
         at_start = shares
 
         lasting = (lasting + doses[:, None]) * kept
-        force = force[_CLASS_OF].T[:, None, None, :, None] * (1 - by_group(leaks * safe.divide(lasting, dosed[:, None])))
+        force = force[_CLASS_OF].T[:, None, None, :, None] * (
+            1 - by_group(leaks * safe.divide(lasting, dosed[:, None]))
+        )
         lost = by_group(1 - kept)
         shares -= lost * shares[..., -1:] * protect
         infected = -jnp.expm1(-force) * shares[..., :1]
@@ -199,11 +218,16 @@ def _expect(course: Course, met: Exposure) -> Array:
 
     dying = -jnp.diff(jnp.exp(-course.cancer_hazard))
     delay = np.arange(STEPS)[None] - np.arange(STEPS)[:, None]
-    deaths = einsum("xvkt,xtu->vku", events[_STAGES], jnp.where((delay >= 0)[None], dying[:, np.abs(delay)], 0))
+    deaths = einsum(
+        "xvkt,xtu->vku", events[_STAGES], jnp.where((delay >= 0)[None], dying[:, np.abs(delay)], 0)
+    )
     spared = sizes[:, None] - jnp.cumsum(deaths.sum(1), -1)
     other_deaths = jnp.zeros_like(deaths).at[:, -1].set(spared * course.death[None])
     living = _survival(course.death)
-    stacked = jnp.concatenate([events[:-1], deaths[None], other_deaths[None], events[-1:]]) * living[None, None, None]
+    stacked = (
+        jnp.concatenate([events[:-1], deaths[None], other_deaths[None], events[-1:]])
+        * living[None, None, None]
+    )
     alive = STEP * (spared + deaths.sum(1)) * living[None]
     years = jnp.concatenate([stacked[-1], alive[:, None]], 1)
     return assemble(*(x[..., ::2] + x[..., 1::2] for x in (stacked[:-1], years)))[None]

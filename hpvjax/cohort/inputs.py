@@ -114,7 +114,9 @@ def exposure(result: Result, programmes: Sequence[Vaccination], birth_years: Arr
         origin = LONG_RUN if result.first_year is None else birth_year
         doses = _doses(programmes, origin, dtype)
         force = force_by_step(cohort_force(result, birth_year)).astype(dtype)
-        return Exposure(force, doses, efficacy, leaky, STEP * _by_step(jnp.moveaxis(waning, -1, 0)), doses.sum())
+        return Exposure(
+            force, doses, efficacy, leaky, STEP * _by_step(jnp.moveaxis(waning, -1, 0)), doses.sum()
+        )
 
     return (jax.vmap(of_cohort) if birth_years.ndim else of_cohort)(birth_years)
 
@@ -132,10 +134,7 @@ class Request(NamedTuple):
 
 def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
     """Refuse what cannot be run, and put the rest in one precision."""
-    if not isinstance(model, BogaardsWithCancer):
-        raise InputError(
-            f"expected a model with cervical cancer, such as hpvjax.load('netherlands'), not {type(model).__name__}"
-        )
+    disease.require_cancer(model)
     if not isinstance(result, Result) or FORCE not in result.measures or result.types != model.types:
         raise InputError(f"a cohort needs this model's equilibrium or projection, with the measure {FORCE}")
     if result.converged.shape[:-1] != model.batch_shape:
@@ -156,7 +155,9 @@ def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
         if birth_year.ndim > 1 or not 1 <= birth_year.size <= MAX_COHORTS:
             raise InputError(f"birth_year must be one year or a list of up to {MAX_COHORTS}")
         years = birth_year.astype(dtype)
-    needed = dataclasses.replace(result, measures={FORCE: result.measures[FORCE]}, by_status={}, programmes=())
+    needed = dataclasses.replace(
+        result, measures={FORCE: result.measures[FORCE]}, by_status={}, programmes=()
+    )
     programmes = jax.tree.map(
         lambda x: x.astype(dtype) if isinstance(x, Array) else np.asarray(x, dtype),
         alike(result.programmes, model.types),
@@ -170,5 +171,7 @@ def prepare(model: BogaardsWithCancer, result: Result, request: Request) -> tupl
     met = exposure(result, request.programmes, request.birth_years)
     force = checks.concrete(met.force)
     if force is not None and np.isnan(force).any():
-        raise InputError("a cohort lived through vaccination before the projection's first year; lower from_year")
+        raise InputError(
+            "a cohort lived through vaccination before the projection's first year; lower from_year"
+        )
     return course(model, request.visits), met

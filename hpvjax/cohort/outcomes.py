@@ -4,6 +4,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -12,7 +13,7 @@ from .. import checks
 from ..errors import InputError, unknown
 from ..transmission.compartments import STATUSES
 from ..transmission.results import tidy
-from .calendar import Calendar, by_calendar_year, monte_carlo_error
+from .calendar import Calendar, age_band, by_calendar_year, monte_carlo_error
 from .disease import AGES
 from .visits import TALLIES
 
@@ -23,7 +24,7 @@ COUNTED = (*TALLIES, "infections", "cancer_deaths", "other_deaths")
 STORED = (*COUNTED, "infected_years", "any_infection_years", "life_years")
 MEASURES = (*STORED, "cancers")
 NO_TYPE = "none"
-_STAGES = slice(STORED.index("cancers_figo1"), STORED.index("cancers_figo2") + 1)
+_MADE_OF = np.vstack([np.eye(len(STORED), dtype=bool), np.isin(STORED, ("cancers_figo1", "cancers_figo2"))])
 
 
 def assemble(counted: Array, years: Array) -> Array:
@@ -35,7 +36,21 @@ def assemble(counted: Array, years: Array) -> Array:
     types = years.shape[-2] - 2
     places = np.zeros((len(STORED) - len(COUNTED), types + 1, types + 2), years.dtype)
     places[0, :types, :types], places[1, types, types], places[2, types, types + 1] = np.eye(types), 1, 1
-    return jnp.concatenate([counted, jnp.einsum("mkr,...vra->...mvka", places, years, precision="highest")], -4)
+    return jnp.concatenate(
+        [counted, jnp.einsum("mkr,...vra->...mvka", places, years, precision="highest")], -4
+    )
+
+
+@jax.jit
+def _summed(parts: Array, shares: Array | None, chosen: np.ndarray) -> tuple[Array, Array]:
+    by_batch = jnp.tensordot(parts, chosen.astype(parts.dtype), chosen.ndim, precision="highest")
+    return by_batch.sum(-1), monte_carlo_error(by_batch, shares, -1)
+
+
+@jax.jit
+def _by_age(parts: Array) -> Array:
+    """Each of the `MEASURES` [..., batch, measure, age]."""
+    return jnp.einsum("...svka,ms->...ma", parts, _MADE_OF.astype(parts.dtype), precision="highest")
 
 
 class Cohort(eqx.Module):
@@ -47,7 +62,7 @@ class Cohort(eqx.Module):
     """
 
     parts: Array  # [..., batch, measure, status, cause, age]: what each independent batch of women adds
-    shares: Array  # [batch]: of all women
+    shares: Array | None  # [batch]: of all women; None without noise
     vaccinated: Array  # [...]: the share ever vaccinated
     birth_year: Any
     types: tuple[int, ...] = eqx.field(static=True)
@@ -64,6 +79,11 @@ class Cohort(eqx.Module):
         return np.asarray(AGES)
 
     @property
+    def causes(self) -> tuple[int | str, ...]:
+        """The labels of the cause axis: each type, and then "none"."""
+        return (*self.types, NO_TYPE)
+
+    @property
     def lifetime_cancer_risk(self) -> Array:
         """The share of women ever diagnosed with cervical cancer."""
         return self.total("cancers")
@@ -78,46 +98,50 @@ class Cohort(eqx.Module):
 
         `ages` is the youngest and the oldest, both included; `hpv` is a type or several.
         """
-        return self._chosen(measure, ages, hpv, status).sum(-1)
+        return _summed(self.parts, self.shares, self._chosen(measure, ages, hpv, status))[0]
 
     def error(self, measure: str, *, ages: Any = None, hpv: Any = None, status: str | None = None) -> Array:
         """The Monte Carlo standard error of `total`; zero for an expected cohort."""
-        return self._error(self._chosen(measure, ages, hpv, status), -1)
+        return _summed(self.parts, self.shares, self._chosen(measure, ages, hpv, status))[1]
 
     def averted(self, baseline: "Cohort") -> Self:
         """The baseline's outcomes minus these. With the same key, the errors reflect the shared noise."""
         if not isinstance(baseline, Cohort) or (baseline.women, baseline.types) != (self.women, self.types):
             raise InputError("the baseline must be a cohort of the same model and the same number of women")
-        years = [checks.concrete(x.birth_year) for x in (self, baseline) if x.birth_year is not None]
-        differ = len(years) == 2 and all(x is not None for x in years) and not np.array_equal(*years)  # type: ignore[arg-type]
+        ours, theirs = (
+            None if x.birth_year is None else checks.concrete(x.birth_year) for x in (self, baseline)
+        )
+        differ = ours is not None and theirs is not None and not np.array_equal(ours, theirs)
         if baseline.parts.shape != self.parts.shape or differ:
             raise InputError("the baseline must have the same draws, birth years and replicates")
         return dataclasses.replace(self, parts=baseline.parts - self.parts)
 
     def by_year(self, years: Any) -> Calendar:
-        """Rates by calendar year, from a run of several birth years.
+        """Rates by calendar year, from a run of several birth years or of a steady state.
 
-        Between those, outcomes are interpolated; earlier cohorts are taken to be like the first, and later
-        ones like the last.
+        Between the birth years, outcomes are interpolated; earlier cohorts are taken to be like the first,
+        and later ones like the last.
         """
-        born = None if self.birth_year is None else checks.concrete(self.birth_year)
+        if self.birth_year is None:
+            return by_calendar_year(_by_age(self.parts), self.shares, None, years, MEASURES)
+        born = checks.concrete(self.birth_year)
         if born is None or born.size < 2 or (np.diff(born) <= 0).any():
             raise InputError("rates by calendar year need a cohort run with a rising list of birth years")
-        by_age = self.parts.sum((-3, -2))
-        by_age = jnp.concatenate([by_age, by_age[..., _STAGES, :].sum(-2, keepdims=True)], -2)
-        return by_calendar_year(by_age, self.shares if self.women else None, born, years, MEASURES)
+        return by_calendar_year(_by_age(self.parts), self.shares, born, years, MEASURES)
 
     def to_frame(self) -> "pd.DataFrame":
         """A tidy table: status, hpv, age, measure, value and error, with birth_year and draw if they apply."""
         import pandas as pd
 
-        axes: dict[str, Any] = {"status": STATUSES, "hpv": (*self.types, NO_TYPE), "age": self.ages}
+        axes: dict[str, Any] = {"status": STATUSES, "hpv": self.causes, "age": self.ages}
         if np.ndim(self.birth_year):
             axes = {"birth_year": np.asarray(self.birth_year)} | axes
         frames = []
         for measure in MEASURES:
             parts = self._parts(measure)
-            frame = tidy(parts.sum(-4), axes).assign(error=np.ravel(self._error(parts, -4)))
+            frame = tidy(parts.sum(-4), axes).assign(
+                error=np.ravel(monte_carlo_error(parts, self.shares, -4))
+            )
             frame.insert(frame.shape[1] - 2, "measure", measure)
             frames.append(frame)
         table = pd.concat(frames, ignore_index=True)
@@ -126,30 +150,22 @@ class Cohort(eqx.Module):
         return table
 
     def _parts(self, measure: str) -> Array:
+        return jnp.take(self.parts, np.flatnonzero(_MADE_OF[MEASURES.index(measure)]), -4).sum(-4)
+
+    def _chosen(self, measure: str, ages: Any, hpv: Any, status: str | None) -> np.ndarray:
+        """Which entries [measure, status, cause, age] to sum."""
         if measure not in MEASURES:
             raise unknown("measure", measure, MEASURES)
-        if measure == "cancers":
-            return self.parts[..., _STAGES, :, :, :].sum(-4)
-        return self.parts[..., STORED.index(measure), :, :, :]
-
-    def _error(self, parts: Array, axis: int) -> Array:
-        return monte_carlo_error(parts, self.shares if self.women else None, axis)
-
-    def _chosen(self, measure: str, ages: Any, hpv: Any, status: str | None) -> Array:
-        if ages is not None and (np.shape(ages) != (2,) or not AGES[0] <= ages[0] <= ages[1] <= AGES[-1]):
-            raise InputError(f"ages {ages} must run upward from {AGES[0]} to at most {AGES[-1]}")
         if status not in (None, *STATUSES):
             raise unknown("status", status, STATUSES)
-        causes = (*self.types, NO_TYPE)
+        causes = self.causes
         wanted = causes if hpv is None else np.array(hpv, object).reshape(-1).tolist()
         for cause in wanted:
             if cause not in causes:
                 raise unknown("HPV type", cause, causes)
-        youngest, oldest = (AGES[0], AGES[-1]) if ages is None else ages
-        chosen = (
-            np.array([status in (None, name) for name in STATUSES])[:, None, None]
+        return (
+            _MADE_OF[MEASURES.index(measure), :, None, None, None]
+            & np.array([status in (None, name) for name in STATUSES])[:, None, None]
             & np.array([cause in wanted for cause in causes])[:, None]
-            & ((self.ages >= youngest) & (self.ages <= oldest))
+            & age_band(ages)
         )
-        parts = self._parts(measure)
-        return jnp.where(np.broadcast_to(chosen, parts.shape), parts, 0).sum((-3, -2, -1))

@@ -116,7 +116,9 @@ class _Run:
 
         def replicate(index: Array) -> Array:
             def chunk(first: Array | int) -> Counts:
-                return self.count(t, seeds_of(self.key, index), first, jnp.minimum(first + self.chunk, self.n))
+                return self.count(
+                    t, seeds_of(self.key, index), first, jnp.minimum(first + self.chunk, self.n)
+                )
 
             def add(so_far: Counts, first: Array) -> tuple[Counts, None]:
                 return jax.tree.map(jnp.add, so_far, chunk(first)), None

@@ -82,7 +82,9 @@ def tables(course: Course, met: Exposure, unvaccinated_force: Array) -> Tables:
     """Lay out one birth cohort's chances."""
     visits, rates = course.visits, course.rates
     ceiling = _from_zero(jnp.maximum(_HEADROOM * force_by_step(unvaccinated_force), met.force))
-    death, hysterectomy = -jnp.expm1(jnp.cumsum(jnp.log1p(-jnp.stack([course.death, course.hysterectomy])), 1))
+    death, hysterectomy = -jnp.expm1(
+        jnp.cumsum(jnp.log1p(-jnp.stack([course.death, course.hysterectomy])), 1)
+    )
     pace = (rates.onward + rates.ending).max(0, keepdims=True)
     cured = (np.arange(DIAGNOSED) == IMMUNE)[None, None]  # an infection that ends at once
     outcomes = OUTCOME.pack(kind=visits.kind, effect=visits.effect, following=visits.following)

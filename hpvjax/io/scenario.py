@@ -9,12 +9,14 @@ import tomli_w
 
 from .. import checks, presets
 from ..errors import InputError, unknown
+from ..prevention.screening import Screening
 from ..prevention.vaccination import CatchUp, Vaccination, as_sequence, start_times
 from ..prevention.vaccine import Vaccine, Waning
 from ..transmission.solve import substeps_of
 from ..transmission.system import CompartmentalModel
 from .files import PathLike, Strict, located, read_text, read_toml
 from .presets import built_in_vaccines, load, vaccine
+from .screening import ScreeningTable, chosen_screening
 
 FORMAT = 1
 NO_VACCINATION = "No vaccination"
@@ -78,8 +80,10 @@ class ScenarioFile(Strict):
     seed: int = 0
     by_status: bool = False
     by_year_and_age: bool = False
+    screening: list[str] | str | None = None
     strategy: list[_Strategy]
     vaccines: dict[str, _Vaccine] = {}
+    screening_programmes: dict[str, ScreeningTable] = {}
     parameters: dict[str, Any] = {}
     record: Record | None = None
 
@@ -92,6 +96,7 @@ class Scenario:
     model: CompartmentalModel
     strategies: dict[str, tuple[Vaccination, ...]]  # without the comparator, no vaccination
     inputs: dict[str, str]  # the files that it names, by their place in a results folder
+    screening: dict[str, Screening] = dataclasses.field(default_factory=dict)
 
     def to_toml(self, record: Record) -> str:
         """The scenario as it was run, for a folder that also holds `inputs`."""
@@ -114,9 +119,11 @@ def read_scenario(path: PathLike) -> Scenario:
         with located("parameters"):
             model = model.replace(**{name: _by_number(value) for name, value in file.parameters.items()})
         strategies = _strategies(file, model)
+        screening = chosen_screening(file.screening, file.screening_programmes, model)
         first_start = min(start for programmes in strategies.values() for start in start_times(programmes))
         defaults = {
             "from_year": int(first_start),
+            "screening": list(screening),
             "step": model.STEP,
             "draws": 20 if model.about.offsets else 0,
         }
@@ -128,7 +135,9 @@ def read_scenario(path: PathLike) -> Scenario:
         substeps_of(model, file.step)
         if file.draws and not model.about.offsets:
             raise InputError(f"draws is {file.draws}, but the model has no saved draws; set it to 0")
-    return Scenario(file, model, strategies, {_MODEL_COPY: read_text(own_model)} if is_file else {})
+    return Scenario(
+        file, model, strategies, {_MODEL_COPY: read_text(own_model)} if is_file else {}, screening
+    )
 
 
 def _by_number(value: Any) -> Any:

@@ -2,14 +2,19 @@
 
 import functools
 import tomllib
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 from .. import presets
+from ..cohort.disease import require_cancer, has_cancer
+from ..cohort.visits import unroll
 from ..errors import InputError, unknown
-from .files import Strict, validate
+from ..model import Model
+from ..prevention.screening import Screening
+from .files import Strict, located, validate
 
-if TYPE_CHECKING:
-    from ..prevention.screening import Screening
+MAX_COMPARED = 12
+_DEFAULT = "netherlands-cytology"
 
 
 class ScreeningTable(Strict):
@@ -26,10 +31,8 @@ class ScreeningTable(Strict):
     treatment_success: float | None = None
     steps: dict[str, dict[str, Any]] | None = None
 
-    def build(self) -> "Screening":
+    def build(self) -> Screening:
         """The programme, if it can work."""
-        from ..prevention.screening import Screening
-
         given = self.model_dump(exclude={"title", "source", "based_on"}, exclude_none=True)
         if self.only_after is not None:
             given["only_after"] = {_age(age): endings for age, endings in self.only_after.items()}
@@ -50,8 +53,34 @@ def built_in_screening() -> dict[str, ScreeningTable]:
     return {name: validate(table, ScreeningTable) for name, table in tables.items()}
 
 
-def screening(name: str) -> "Screening":
-    """A built-in programme: "netherlands-cytology", "netherlands-hpv-2017", "netherlands-hpv-2022" or "none"."""
+def screening(name: str) -> Screening:
+    """A built-in programme: "netherlands-cytology", "netherlands-hpv-2017" or "-2022", or "none"."""
     if not isinstance(name, str) or name not in built_in_screening():
         raise unknown("screening programme", name, built_in_screening())
     return built_in_screening()[name].build()
+
+
+def chosen_screening(
+    names: list[str] | str | None, own: Mapping[str, ScreeningTable], model: Model
+) -> dict[str, Screening]:
+    """A scenario's programmes by name: those listed, or by default the paper's and then its own."""
+    programmes = {name: screening(name) for name in built_in_screening()}
+    for name, table in own.items():
+        with located(f"screening_programmes.{name}"):
+            if name in programmes:
+                raise InputError(f"that name is built in; choose another, with based_on = '{name}'")
+            programmes[name] = table.build()
+            unroll(programmes[name], float)  # refuses one that branches too far
+    if names is None:
+        names = [_DEFAULT, *own] if own or has_cancer(model) else []
+    names = [names] if isinstance(names, str) else names
+    with located("screening"):
+        if len(names) > MAX_COMPARED:
+            raise InputError(f"there are {len(names)} programmes; the limit is {MAX_COMPARED}")
+        for name in names:
+            require_cancer(model)
+            if name not in programmes:
+                raise unknown("screening programme", name, programmes)
+            if names.count(name) > 1:
+                raise InputError(f"{name!r} is listed twice")
+    return {name: programmes[name] for name in names}

@@ -133,7 +133,9 @@ def _by_round(attendance: Any, ages: tuple[float, ...]) -> tuple[Any, ...]:
         checks.number("attendance", attendance, 0, 1)
         return (attendance,) * len(ages)
     if len(attendance) != len(ages):
-        raise InputError(f"attendance has {len(attendance)} values for {len(ages)} ages; give one, or one each")
+        raise InputError(
+            f"attendance has {len(attendance)} values for {len(ages)} ages; give one, or one each"
+        )
     for age, share in zip(ages, attendance, strict=True):
         checks.number(f"attendance at {age:g}", share, 0, 1)
     return tuple(attendance)
@@ -179,7 +181,9 @@ def _check_routes(steps: tuple[Step, ...]) -> None:
     for step in steps:
         for result, name in zip(TESTS[step.test], step.then, strict=True):
             if name not in (known := (*onward, *ENDINGS)):
-                raise InputError(f"step {step.name!r}: {result} leads nowhere: {unknown('step', name, known)}")
+                raise InputError(
+                    f"step {step.name!r}: {result} leads nowhere: {unknown('step', name, known)}"
+                )
     try:
         graphlib.TopologicalSorter(onward).prepare()
     except graphlib.CycleError as error:

@@ -12,10 +12,11 @@ from ..io.folder import REPORT, versions
 from ..io.scenario import Scenario
 from ..io.tables import to_csv
 from .assumptions import assumptions
+from .cancer import cancer
 from .infection import infection
 from .study import Part, Picture, Study
 
-PARTS: list[Callable[[Study], Part]] = [infection, assumptions]
+PARTS: list[Callable[[Study], Part]] = [infection, cancer, assumptions]
 
 
 class Report(NamedTuple):

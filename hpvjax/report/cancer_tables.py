@@ -1,0 +1,109 @@
+"""The tables of a run on lesions and cancer: over a lifetime, by age, by type and by calendar year."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..cohort.expected import expected_cohort
+from ..cohort.outcomes import MEASURES, Cohort
+from ..io.scenario import NO_VACCINATION
+from ..prevention.vaccination import Vaccination, start_times
+from ..transmission.compartments import STATUSES
+from ..transmission.results import Result
+from ..transmission.solve import MAX_YEARS, project
+from .infection_tables import stacked
+from .study import Study
+
+GIRLS = 100_000
+_SHOWN = ("abnormal_smears", "colposcopies", "lesions_found", "cancers", "cancer_deaths")
+# Birth years are run this far from the first that is vaccinated; herd protection changes fastest near it.
+_AROUND = np.array([-50, -25, -12, -6, -3, 4, 10, 22, 45])
+
+Cohorts = dict[tuple[str, str], Cohort]
+
+
+def long_run(study: Study) -> Cohorts:
+    """(strategy, screening programme) -> a cohort born in the long run."""
+    return {
+        (strategy or NO_VACCINATION, name): expected_cohort(
+            study.model, study.long_run(strategy), screening=x
+        )
+        for name, x in study.scenario.screening.items()
+        for strategy in (None, *study.strategies)
+    }
+
+
+def lifetime(cohorts: Cohorts) -> pd.DataFrame:
+    """Each measure per `GIRLS`, and how much of it vaccination averts under the same screening."""
+    totals = {key: GIRLS * np.array([x.total(measure) for measure in MEASURES]) for key, x in cohorts.items()}
+    frames = []
+    for (strategy, screening), value in totals.items():
+        before = totals[NO_VACCINATION, screening]
+        fall = np.divide(before - value, before, out=np.zeros_like(value), where=before > 0).round(4) + 0.0
+        labels = {"strategy": strategy, "screening": screening, "measure": MEASURES}
+        frames.append(pd.DataFrame(labels | {"per_100000": value, "averted": before - value, "fall": fall}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def by_age_and_type(cohorts: Cohorts) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The main measures per `GIRLS`: by year of age, and by causal type and vaccination status."""
+    by_age, by_type = [], []
+    for (strategy, screening), cohort in cohorts.items():
+        for measure in (*_SHOWN, "life_years"):
+            values = GIRLS * np.asarray(getattr(cohort, measure))
+            labels, named = {"strategy": strategy, "screening": screening}, {"measure": measure}
+            by_age.append(
+                pd.DataFrame(labels | {"age": cohort.ages} | named | {"per_100000": values.sum((0, 1))})
+            )
+            by_type += [
+                labels | {"status": status, "hpv": hpv} | named | {"per_100000": value}
+                for status, row in zip(STATUSES, values.sum(-1), strict=True)
+                for hpv, value in zip(cohort.causes, row, strict=True)
+                if measure in _SHOWN
+            ]
+    return pd.concat(by_age, ignore_index=True), pd.DataFrame(by_type)
+
+
+def _birth_years(programmes: Iterable[Vaccination]) -> np.ndarray:
+    """The cohorts on both sides of every change in uptake, and enough others to interpolate between."""
+    changes = []
+    for p in programmes:
+        years = [year for uptake in (p.girls, p.boys) if isinstance(uptake, Mapping) for year in uptake]
+        changes += [time - p.age for time in (p.start, p.end, *years) if time is not None]
+        changes += [p.campaign_start(c) - age for c in p.catch_up for age in (c.ages[0], c.ages[1] + 1)]
+    sides = [year for x in changes for year in (math.floor(x) - 1, math.floor(x), math.ceil(x))]
+    first, last = math.ceil(min(changes)), math.ceil(max(changes))
+    return np.unique(np.clip([*sides, *(first + _AROUND), *(last + _AROUND[_AROUND > 0])], 1800, 3000))
+
+
+def _from_the_start(study: Study, strategy: str, years: np.ndarray) -> Result:
+    """A projection that leaves out none of the years since vaccination began."""
+    programmes = study.strategies[strategy]
+    start = math.floor(min(start_times(programmes)))
+    if start >= years[0]:
+        return study.future(strategy)
+    return project(
+        study.model, programmes, min(years[-1] + 1 - start, MAX_YEARS), from_year=start, step=study.file.step
+    )
+
+
+def by_year(study: Study, cohorts: Cohorts) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Rates per 100,000 women under the first screening programme, and each strategy's elimination year."""
+    name, screening = next(iter(study.scenario.screening.items()))
+    years = int(study.file.from_year or 0) + np.arange(study.file.years)
+    born = _birth_years(p for programmes in study.strategies.values() for p in programmes)
+    calendars = {NO_VACCINATION: cohorts[NO_VACCINATION, name].by_year(years)}
+    for strategy in study.strategies:
+        future = _from_the_start(study, strategy, years)
+        calendars[strategy] = expected_cohort(
+            study.model, future, birth_year=born, screening=screening
+        ).by_year(years)
+    frames = {}
+    for strategy, calendar in calendars.items():
+        rates = {measure: 1e5 * np.asarray(calendar.rate(measure)) for measure in _SHOWN}
+        rates["standardised_cancers"] = np.asarray(calendar.standardised_incidence)
+        wide = pd.DataFrame({"screening": name, "year": years} | rates)
+        frames[strategy] = wide.melt(["screening", "year"], var_name="measure", value_name="per_100000")
+    return stacked(frames), {strategy: float(x.elimination_year) for strategy, x in calendars.items()}
