@@ -146,9 +146,9 @@ def chances(model: Any, result: Any, screening: Screening) -> tuple[Chances, Pro
 
 
 @numba.njit(inline="always")
-def _draw(cumulative: np.ndarray) -> int:
+def _draw(cumulative: np.ndarray, row: tuple[int, ...], last: int) -> int:
     luck, index = random(), 0
-    while index < len(cumulative) - 1 and luck >= cumulative[index]:
+    while index < last and luck >= cumulative[(*row, index)]:
         index += 1
     return index
 
@@ -202,6 +202,7 @@ def _woman(c: Chances, s: Programme, chains: np.ndarray, protected: np.ndarray, 
     types, vaccinated, attends = len(chains), random() < c.uptake, random() >= s.never_attend
     chains[:], protected[:], counts = SUSCEPTIBLE, False, out[int(vaccinated)]
     activity, at_risk, pending, due, stage, cause, diagnosed = 0, True, ROUTINE, -1, -1, 0, 0
+    moves, classes = c.moves, c.classes
     for t in range(STEPS):
         now = counts[t // 2]
         if vaccinated and t == c.dose_step:
@@ -239,7 +240,7 @@ def _woman(c: Chances, s: Programme, chains: np.ndarray, protected: np.ndarray, 
                     now[INFECTIONS, hpv] += 1
                     state = NEW
                 if state != SUSCEPTIBLE:
-                    state = chains[hpv] = _draw(c.moves[t // 10, hpv, state, :NEW])
+                    state = chains[hpv] = _draw(moves, (t // 10, hpv, state), NEW - 1)
                 if wanes and random() < c.waning[t, hpv]:
                     protected[hpv] = False
                 if state >= DIAGNOSED and stage < 0:
@@ -261,7 +262,7 @@ def _woman(c: Chances, s: Programme, chains: np.ndarray, protected: np.ndarray, 
             return
         if at_risk:
             at_risk = random() >= c.hysterectomy[t]
-            activity = _draw(c.classes[t, activity])
+            activity = _draw(classes, (t, activity), 3)
 
 
 @numba.njit(parallel=True)

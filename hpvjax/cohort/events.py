@@ -102,32 +102,40 @@ def _luck(seeds: Array, number: Array, due: SimpleNamespace, chain: SimpleNamesp
 
 def _next_exposure(t: Tables, due: SimpleNamespace, luck: Array, always: Array) -> Array:
     """To a later type in the same step, or else to the first type in the next step that has any."""
-    types = len(t.waning)
-    place = search(t.next_exposed, (due.step, due.activity), uniform(luck[0]))
-
-    def here() -> Array:
-        return pick(t.ceiling, due.step, due.activity, due.hpv + 1) + waiting_time(uniform(luck[1]))
-
-    hazard = stage(always, here)
-    same = stage(always, lambda: hazard < pick(t.ceiling, due.step, due.activity, types))
+    last = len(t.waning) - 1
+    # Lanes with another kind of event all search one path, which stays in the cache.
+    exposed = due.phase == EXPOSURE
+    chance = jnp.where(exposed | (due.phase == ENTRY), uniform(luck[0]), 0)
+    place = search(t.next_exposed, (due.step * exposed, due.activity), chance)
+    so_far, in_all = stage(always, lambda: [pick(t.ceiling, due.step, due.activity, k) for k in (due.hpv, last)])
+    hazard = so_far + waiting_time(uniform(luck[1]))
+    same = hazard < in_all
     step = jnp.where(same, due.step, lax.div(place, jnp.int32(ACTIVE)))
     activity = jnp.where(same, due.activity, lax.rem(place, jnp.int32(ACTIVE)) + 1)
-    later = waiting_time(uniform(luck[2]) * -jnp.expm1(-pick(t.ceiling, step, activity, types)))
-    hpv = search(t.ceiling[..., 1:], (step, activity), jnp.where(same, hazard, later))
+    any_type = stage(always, lambda: pick(t.any_exposure, step, activity))
+    hpv = search(t.ceiling, (step, activity), jnp.where(same, hazard, waiting_time(uniform(luck[2]) * any_type)))
     return DUE.pack(step=step, phase=EXPOSURE, hpv=hpv, activity=activity)
 
 
-def _infects(t: Tables, due: SimpleNamespace, chain: SimpleNamespace, traits: Array, luck: Array) -> Array:
+def _infects(
+    t: Tables, due: SimpleNamespace, chain: SimpleNamespace, traits: Array, luck: Array, always: Array
+) -> Array:
     """Whether an exposure infects: it is real, she is susceptible, and no vaccine stops it."""
     her = TRAITS.unpack(traits)
-    efficacy = pick(t.efficacy, her.programme, due.hpv)
+
+    def look_up() -> list[Array]:
+        vaccine = her.programme, due.hpv
+        return [
+            *(pick(table, due.step, due.activity, due.hpv) for table in (t.force, t.exposure)),
+            *(pick(t.waned, *vaccine, half) for half in (2 * her.dosed, 2 * due.step + 1)),
+            pick(t.efficacy, *vaccine),
+        ]
+
+    force, exposure, waned_then, waned_now, efficacy = stage(always, look_up)
     takes = jnp.where(her.leaky > 0, 1, jnp.where(chain.detail <= her.dosed, efficacy, 0))
-    then, now = (pick(t.waned, her.programme, due.hpv, half) for half in (2 * her.dosed, 2 * due.step + 1))
-    protected = (her.dosed <= due.step) & (uniform(luck[-1]) < takes * jnp.exp(then - now))
-    force = pick(t.force, due.step, due.activity, due.hpv)
+    protected = (her.dosed <= due.step) & (uniform(luck[-1]) < takes * jnp.exp(waned_then - waned_now))
     force *= jnp.where(protected, jnp.where(her.leaky > 0, 1 - efficacy, 0), 1)
-    below, above = (pick(t.ceiling, due.step, due.activity, due.hpv + side) for side in (0, 1))
-    real = uniform(luck[3]) * -jnp.expm1(below - above) < -jnp.expm1(-force)
+    real = uniform(luck[3]) * exposure < -jnp.expm1(-force)
     return (due.phase == EXPOSURE) & (chain.then == SETTLED) & (chain.detail <= due.step) & real
 
 
@@ -211,7 +219,7 @@ def advance(t: Tables, seeds: Array, first: Array, traits: Array, lanes: Lanes) 
 
     def happen() -> tuple[Array, Array]:
         moves = (due.phase == MOVE) | (due.phase == CURE)
-        state = jnp.where(moves, chain.then, jnp.where(_infects(t, due, chain, her, luck), ACUTE, -1))
+        state = jnp.where(moves, chain.then, jnp.where(_infects(t, due, chain, her, luck, always), ACUTE, -1))
         row = lanes.appointment, worst.grade, findings & 1
         outcome = pick(t.visit_outcomes, *row, search(t.visit_chances, row, uniform(luck[0])))
         return state, jnp.where(visits, outcome, 0)

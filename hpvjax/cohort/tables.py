@@ -32,7 +32,9 @@ class Tables(NamedTuple):
     cancer_death: Array  # [stage, steps since diagnosis], and a last place for none
 
     next_exposed: Array  # [step, class, later step and active class], and a last place for never
-    ceiling: Array  # [step, class, type + 1]: the hazard of exposure to any of the types before
+    ceiling: Array  # [step, class, type]: the hazard of exposure to this type or an earlier one
+    exposure: Array  # the same: the chance of exposure to this type
+    any_exposure: Array  # [step, class]
     force: Array  # [step, class, type]
     efficacy: Array  # [programme, type]
     leaky: Array  # [programme]
@@ -81,7 +83,8 @@ def _next_exposed(class_moves: Array, exposed: Array) -> Array:
 def tables(course: Course, met: Exposure, unvaccinated_force: Array) -> Tables:
     """Lay out one birth cohort's chances."""
     visits, rates = course.visits, course.rates
-    ceiling = _from_zero(jnp.maximum(_HEADROOM * force_by_step(unvaccinated_force), met.force))
+    ceiling = jnp.maximum(_HEADROOM * force_by_step(unvaccinated_force), met.force)
+    any_exposure = -jnp.expm1(-ceiling.sum(-1))
     death, hysterectomy = -jnp.expm1(
         jnp.cumsum(jnp.log1p(-jnp.stack([course.death, course.hysterectomy])), 1)
     )
@@ -95,8 +98,10 @@ def tables(course: Course, met: Exposure, unvaccinated_force: Array) -> Tables:
         doses=_or_never(jnp.cumsum(met.doses.T.ravel())),
         never_attend=visits.never_attend,
         cancer_death=_or_never(-jnp.expm1(-course.cancer_hazard[:, 1:])),
-        next_exposed=_next_exposed(course.class_moves, -jnp.expm1(-ceiling[..., -1])),
-        ceiling=ceiling,
+        next_exposed=_next_exposed(course.class_moves, any_exposure),
+        ceiling=jnp.cumsum(ceiling, -1),
+        exposure=-jnp.expm1(-ceiling),
+        any_exposure=any_exposure,
         force=met.force,
         efficacy=met.efficacy,
         leaky=met.leaky,
