@@ -34,16 +34,7 @@ CANCERS_BY_TYPE = {
     **{(16,): 1348, (18,): 150, (31,): 69, (33,): 117, (35,): 46, (39,): 27},
     **{(45,): 80, (51,): 28, (52,): 40, (58,): 27, OTHER_TYPES: 126},
 }
-# RIVM, the HPV-based programme: age -> (women screened, CIN2/3 found)
-HPV_PROGRAMME = {
-    30: (61799, 2924),
-    35: (61348, 1637),
-    40: (63462, 1086),
-    45: (75097, 1012),
-    50: (79572, 740),
-    55: (79224, 420),
-    60: (66513, 248),
-}
+FIRST_HPV_ROUND = (61799, 2924)  # RIVM, as in Sollie et al. 2025: women screened at 30, and CIN2/3 found
 
 
 class Figure(NamedTuple):
@@ -84,8 +75,8 @@ FIGURES = {
 
 def time_to_cancer(model: Any, before: Result) -> list[Array]:
     """Without screening: the median years among lesions that become cancer, and shares within ten years."""
-    moves = chain_moves(ladder(model))[0, :, CIN23:FIGO1, CIN23:FIGO1]
-    to_cancer = chain_moves(ladder(model))[0, :, FIGO1:, CIN23:FIGO1].sum(1)
+    from_lesions = chain_moves(ladder(model))[0, ..., CIN23:FIGO1]
+    moves, to_cancer = from_lesions[:, CIN23:FIGO1], from_lesions[:, FIGO1:].sum(1)
 
     def step(lesions: Array, _: None) -> tuple[Array, Array]:
         return (moves * lesions[:, None]).sum(-1), (to_cancer * lesions).sum(-1)

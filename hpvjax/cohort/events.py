@@ -107,13 +107,17 @@ def _next_exposure(t: Tables, due: SimpleNamespace, luck: Array, always: Array) 
     exposed = due.phase == EXPOSURE
     chance = jnp.where(exposed | (due.phase == ENTRY), uniform(luck[0]), 0)
     place = search(t.next_exposed, (due.step * exposed, due.activity), chance)
-    so_far, in_all = stage(always, lambda: [pick(t.ceiling, due.step, due.activity, k) for k in (due.hpv, last)])
+    so_far, in_all = stage(
+        always, lambda: [pick(t.ceiling, due.step, due.activity, k) for k in (due.hpv, last)]
+    )
     hazard = so_far + waiting_time(uniform(luck[1]))
     same = hazard < in_all
     step = jnp.where(same, due.step, lax.div(place, jnp.int32(ACTIVE)))
     activity = jnp.where(same, due.activity, lax.rem(place, jnp.int32(ACTIVE)) + 1)
     any_type = stage(always, lambda: pick(t.any_exposure, step, activity))
-    hpv = search(t.ceiling, (step, activity), jnp.where(same, hazard, waiting_time(uniform(luck[2]) * any_type)))
+    hpv = search(
+        t.ceiling, (step, activity), jnp.where(same, hazard, waiting_time(uniform(luck[2]) * any_type))
+    )
     return DUE.pack(step=step, phase=EXPOSURE, hpv=hpv, activity=activity)
 
 
