@@ -67,9 +67,8 @@ def main() -> None:
     first, _ = timed(lambda: hj.expected_cohort(model, before, screening=screening))
     twin_seconds, twin = timed(lambda: hj.expected_cohort(model, before, screening=screening), 5)
 
-    print(
-        "| Method | Women | Seconds | Women a second | Against Numba | Compiling, s |\n|---|---|---|---|---|---|"
-    )
+    print("| Method | Women | Seconds | Women a second | Against Numba | Compiling, s |")
+    print("|---" * 6 + "|")
     name = f"Numba, {numba.get_num_threads()} threads"
     print(f"| {name} | {women:,} | {seconds:.2f} | {speed:,.0f} | 1 | {baseline_compiling:.0f} |")
     for n, (seconds, _) in runs.items():

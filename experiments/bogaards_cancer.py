@@ -24,7 +24,7 @@ from hpvjax.report import plots
 COVERAGES = (0.3, 0.5, 0.7, 0.9)
 BIRTH_YEARS = (1950, 1975, 1990, 1997, 1998, 2005, 2020, 2050)  # 1998 is the first to be vaccinated
 YEARS = np.arange(2000, 2101)
-AGE_GROUPS = {"under 30": (10, 29), "30 to 60": (30, 60), "over 60": (61, 99)}
+AGE_GROUPS = {"10 to 29": (10, 29), "30 to 60": (30, 60), "61 to 99": (61, 99)}
 BANDS = [(age, age + 4) for age in range(20, 85, 5)]
 ROUNDS = BANDS[2:9]
 
@@ -51,12 +51,13 @@ def middles(bands: list[tuple[int, int]]) -> np.ndarray:
 
 def long_run(model: Any, simulate: Callable[..., Cohort], expect: Callable[..., Cohort]) -> Cohort:
     """Print the published results beside ours. Gives the cohort without effective vaccination."""
-    # A vaccine that does nothing marks the same women as vaccinated, so their noise cancels in the difference.
+    # A vaccine that does nothing marks the same women as vaccinated, so noise cancels in the difference.
     placebo = simulate(hj.equilibrium(model, girls(0.5, efficacy=0.0)))
     cohorts = {coverage: simulate(hj.equilibrium(model, girls(coverage))) for coverage in COVERAGES}
     risk, expected_risk = placebo.lifetime_cancer_risk, expect(hj.equilibrium(model)).lifetime_cancer_risk
     averted = cohorts[0.5].averted(placebo)
     total, indirect = averted.total("cancers"), averted.total("cancers", status="unvaccinated")
+    indirect_error = averted.error("cancers", status="unvaccinated")
 
     grid = np.arange(1, 20) / 20
     expected = [expect(hj.equilibrium(model, girls(float(coverage)))) for coverage in grid]
@@ -73,7 +74,7 @@ def long_run(model: Any, simulate: Callable[..., Cohort], expect: Callable[..., 
         f"| Fewer cancers at 50% coverage, % | 47 | {100 * total / risk:.1f} ± "
         f"{100 * averted.error('cancers') / risk:.1f} | {100 * fall / expected_risk:.1f} |\n"
         f"| Of those, among the unvaccinated, % | 25 | {100 * indirect / total:.1f} ± "
-        f"{100 * averted.error('cancers', status='unvaccinated') / total:.1f} | {100 * gain[half] / fall:.1f} |"
+        f"{100 * indirect_error / total:.1f} | {100 * gain[half] / fall:.1f} |"
     )
     for coverage, cohort in cohorts.items():
         left = cohort.total("cancers", status="unvaccinated")
@@ -86,7 +87,8 @@ def long_run(model: Any, simulate: Callable[..., Cohort], expect: Callable[..., 
             f"{1e5 * np.interp(coverage, grid, gain):.0f} |"
         )
     print(
-        f"| The most, and its coverage | about 70, at 50-70% | | {1e5 * gain.max():.0f}, at {grid[gain.argmax()]:.0%} |"
+        f"| The most, and its coverage | about 70, at 50-70% | | "
+        f"{1e5 * gain.max():.0f}, at {grid[gain.argmax()]:.0%} |"
     )
     return placebo
 
@@ -124,14 +126,14 @@ def efigure_3(figure: Figure, cohorts: Cohort) -> None:
     """Half of girls vaccinated, with protection for a median of 15 years."""
     (a, b), (c, d) = figure.subplots(2, 2)
     for born, curve in zip(BIRTH_YEARS, hazard(cohorts, status="unvaccinated").T, strict=True):
-        if born in (1950, 1990, 2005, 2050):
-            a.plot(middles(BANDS), curve, label=f"Born in {born}")
+        if style := {1950: "-", 1997: "--", 2050: "-"}.get(born):
+            a.plot(middles(BANDS), curve, style, label=f"Born in {born}")
     a.set(title="A. Cancer in unvaccinated women", xlabel="Age in years", ylabel="Per 100,000 women a year")
     calendar = cohorts.by_year(YEARS)
     for label, ages in AGE_GROUPS.items():
         b.plot(YEARS, 100 * calendar.rate("any_infection_years", ages=ages), label=f"Age {label}")
         c.plot(YEARS, 1e5 * calendar.rate("cancers", ages=ages), label=f"Age {label}")
-    b.set(title="B. Prevalence of high-risk HPV", xlabel="Year", ylabel="% of women from age 10")
+    b.set(title="B. Prevalence of high-risk HPV", xlabel="Year", ylabel="% of women")
     c.set(title="C. Incidence of cervical cancer", xlabel="Year", ylabel="Per 100,000 women a year")
     screens, abnormal, lesions = map(calendar.rate, ("screens", "positive_screens", "lesions_found"))
     d.plot(YEARS, 1000 * abnormal / screens, label="Abnormal smears per 1,000 screened")

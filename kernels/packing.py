@@ -2,6 +2,7 @@
 
 import functools
 from types import SimpleNamespace
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -22,7 +23,7 @@ class Layout:
         shifted = [jnp.asarray(value, jnp.int32) << self.shifts[name] for name, value in fields.items()]
         return functools.reduce(jnp.bitwise_or, jnp.broadcast_arrays(*shifted))
 
-    def unpack(self, word: Array) -> SimpleNamespace:
+    def unpack(self, word: Any) -> SimpleNamespace:
         """Each field as an attribute."""
         fields = {name: word >> self.shifts[name] & (1 << width) - 1 for name, width in self.widths.items()}
         return SimpleNamespace(**fields)

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 ELIMINATION = 4.0  # cancers per 100,000 women a year, age-standardised: the WHO's threshold
 # The WHO world standard population in five-year bands from 0-4 to 100+ (Ahmad et al. 2001)
-WORLD_STANDARD = np.array([8860, 8690, 8600, 8470, 8220, 7930, 7610, 7150, 6590, 6040, 5370, 4550, 3720, 2960, 2210, 1520, 910, 440, 150, 40, 5])  # fmt: skip
+WORLD_STANDARD = np.array(
+    [8860, 8690, 8600, 8470, 8220, 7930, 7610, 7150, 6590, 6040, 5370, 4550]
+    + [3720, 2960, 2210, 1520, 910, 440, 150, 40, 5]
+)
 
 
 def monte_carlo_error(parts: Array, shares: Array | None, axis: int) -> Array:
@@ -145,4 +148,5 @@ def by_calendar_year(
     weights = np.ones_like(birth)
     if born is not None:
         weights = np.stack([np.interp(birth, born, cohort) for cohort in np.eye(len(born))], -1)
-    return Calendar(*_rates(parts, weights, measures.index("life_years")), shares, years, measures)
+    rates, population = _rates(parts, weights, measures.index("life_years"))
+    return Calendar(rates, population, shares, years, measures)

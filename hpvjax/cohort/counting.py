@@ -1,7 +1,7 @@
 """Run the simulation to its end, and count what happens."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -91,7 +91,7 @@ def _follow(
             woman, due = jnp.minimum(lanes.woman, len(traits) - 1), DUE.unpack(event.due)
             group, figo = groups[woman], diagnosed_stage(event)
             *halves, covered = _spells(event, lanes.traits, so_far.covered)
-            rows = (event.hpv, event.hpv, types, types)
+            rows: tuple[Array | int, ...] = (event.hpv, event.hpv, types, types)
             return (
                 covered,
                 jnp.where(figo >= 0, woman, len(traits) - 1),
@@ -133,7 +133,7 @@ def _count(
 
 
 @functools.partial(jax.jit, static_argnames=("size", "width", "kinds"))
-def count(t: Tables, seeds: Array, first: Array, end: Array, batch_size: Array, **sizes: int) -> Counts:
+def count(t: Tables, seeds: Array, first: Array, end: Array, batch_size: Array, **sizes: Any) -> Counts:
     """Follow the women numbered from `first` up to `end`, at most `size`, through life in `width` lanes."""
     one_by_one = jax.custom_batching.sequential_vmap(
         functools.partial(_count, **sizes)

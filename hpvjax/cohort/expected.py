@@ -1,8 +1,11 @@
 """`expected_cohort`: the simulation's outcomes without noise, by carrying probabilities instead of women.
 
 Each type's chain is carried exactly, jointly with the woman's vaccination, activity and next screening
-appointment. The one approximation is in how types meet: at a test or a diagnosis, her other infections
+appointment. The main approximation is in how types meet: at a test or a diagnosis, her other infections
 are taken to be independent of this one, given her vaccination, her activity class and her past activity.
+
+The shares have the axes [k type, g vaccination group, q screening queue, c class, s state]. Group 0 is a
+whole cohort that stays unvaccinated; each programme's group takes copies from it.
 """
 
 import functools
@@ -17,224 +20,161 @@ from ..batching import map_batch
 from ..kernels import safe
 from ..prevention.screening import Screening
 from ..transmission.results import Result
+from ..transmission.system import CompartmentalModel
 from . import inputs
-from .disease import (
-    BAND,
-    DIAGNOSED,
-    GRADE_OF,
-    GRADES,
-    IMMUNE,
-    STEPS,
-    SUSCEPTIBLE,
-    BogaardsWithCancer,
-    chain_moves,
-    STEP,
-)
+from .disease import BAND, DIAGNOSED, STEP, STEPS, SUSCEPTIBLE, BogaardsWithCancer, chain_moves
+from .expected_visits import GRADE, PROTECTED, appointment_tables, einsum, screen
 from .inputs import Course, Exposure
-from .outcomes import COUNTED, Cohort, assemble
-from .visits import NOTHING, TALLIES, TREATED
+from .outcomes import Cohort, assemble
+from .visits import TALLIES
 
 # Lesions of different types go together because they come from the same years of high activity. So the low
 # and the high class each have a copy for women who have ever been in the very high class.
 _CLASS_OF = np.array([0, 1, 2, 3, 1, 2])
 _HAS_PEAKED = np.array([False, False, False, True, True, True])
-_PROTECTED = DIAGNOSED  # the diagnosed leave the chain, and the vaccine's state takes their place
-_GRADE = GRADE_OF[: _PROTECTED + 1]
 _STAGES = slice(TALLIES.index("cancers_figo1"), TALLIES.index("cancers_figo2") + 1)
 
-# Axes: k type, g vaccination group, q screening queue, c class, s state, l and f grade, h has HPV16 or 18.
-einsum = functools.partial(jnp.einsum, precision="highest")
+
+class _Now(NamedTuple):
+    """One step's chances. Those of the vaccine are by [type, group]."""
+
+    band: Any
+    due: Array  # [queue]
+    doses: Array  # [group]
+    force: Array  # [type, group, class]
+    lost: Array  # the chance of losing protection in half a step
+    class_moves: Array
 
 
-class _Others(NamedTuple):
-    """What a woman's other types hold, [type, group, class, grade of this type]."""
-
-    worse: Array  # the chance that one has a higher grade
-    leads: Array  # the chance that this type is the first with her worst grade
+def _so_far(by_step: Array, *, included: bool = True) -> Array:
+    """Running sums along the first axis. As a product they compile far faster than `cumsum`."""
+    return einsum("ut,t...->u...", jnp.tri(STEPS, k=included - 1, dtype=by_step.dtype), by_step)
 
 
-def _others(by_grade: Array) -> tuple[_Others, Array]:
-    """From the shares [k, g, c, l]; also each type's log chance of being absent."""
-    grade, hpv = np.arange(len(GRADES)), np.arange(len(by_grade))
+def _by_group(by_programme: Array) -> Array:
+    """[..., type, group] from [..., programme, type]."""
+    return jnp.pad(jnp.swapaxes(by_programme, -1, -2), [(0, 0)] * (by_programme.ndim - 1) + [(1, 0)])
 
-    def weights(condition: np.ndarray) -> np.ndarray:
-        return condition.astype(by_grade.dtype)
 
-    above = safe.divide(
-        einsum("kgcl,lf->kgcf", by_grade, weights(grade[:, None] > grade)), by_grade.sum(-1)[..., None]
+def _steps(course: Course, met: Exposure) -> _Now:
+    """A leaky vaccine that wanes acts here through the share whom it still protects."""
+
+    def wane(protected: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        doses, kept = now
+        midway = (protected + doses[:, None]) * kept
+        return midway * kept, midway
+
+    protected = lax.scan(wane, jnp.zeros_like(met.efficacy), (met.doses, jnp.exp(-met.waning / 2)))[1]
+    stopped = (met.leaky[:, None] * met.efficacy)[None] * safe.divide(
+        protected, _so_far(met.doses)[..., None]
     )
-    at_most = jnp.log1p(-jnp.minimum(above, 1 - 1e-6))
-    earlier, later = einsum(
-        "xkj,jgcl->xkgcl", weights(np.stack([hpv[:, None] > hpv, hpv[:, None] < hpv])), at_most
-    )
-    leads = jnp.exp(earlier[..., :-1] + later[..., 1:])
-    return _Others(-jnp.expm1(earlier + later), jnp.pad(leads, [(0, 0)] * 3 + [(1, 0)])), at_most[..., 0]
-
-
-def _by_grade(shares: Array) -> Array:
-    return einsum("...s,sl->...l", shares, np.eye(len(GRADES), dtype=shares.dtype)[_GRADE])
-
-
-def _appointment_tables(course: Course) -> tuple[Array, Array]:
-    """By [appointment, f, h]: the chances of [treated or not, next queue], and the expected tallies."""
-    visits, dtype = course.visits, course.outcomes.dtype
-    stays = jnp.stack([visits.effect == NOTHING, visits.effect == TREATED], -1).astype(dtype)
-    queue = jax.nn.one_hot(visits.queue[visits.following], visits.due.shape[1], dtype=dtype)
-    return (
-        einsum("afho,aotr->afhtr", course.outcomes, stays[..., None] * queue[:, :, None]),
-        einsum("afho,aom->afhm", course.outcomes, visits.tallies[visits.kind].astype(dtype)),
+    force = jnp.swapaxes(met.force[:, _CLASS_OF], 1, 2)[:, :, None] * (1 - _by_group(stopped))[..., None]
+    allowed = (_HAS_PEAKED[:, None] == _HAS_PEAKED) | (_CLASS_OF[:, None] == 3)
+    return _Now(
+        np.arange(STEPS) // BAND,
+        course.visits.due,
+        jnp.pad(met.doses, [(0, 0), (1, 0)]),
+        force,
+        _by_group(-jnp.expm1(-met.waning / 2)),
+        jnp.where(allowed[None], course.class_moves[:, _CLASS_OF][:, :, _CLASS_OF], 0),
     )
 
 
-def _screen(shares: Array, onward: Array, tallies: Array, genotyped: Array) -> tuple[Array, Array]:
-    """The shares after the visits of one step, and their tallies [g, cause, tally].
-
-    Women in follow-up are there because of one infection, so independence does not hold among them. A type's
-    own infection is therefore combined with the others as they are among all who attend, and those without
-    this type take up whatever remains of each queue's moves.
-    """
-    by_grade = _by_grade(shares)
-    others, absent = _others(by_grade[:, :, 1:].sum(2))
-    has_typed = -jnp.expm1(jnp.where(genotyped[:, None, None], absent, 0).sum(0, keepdims=True))
-    has_typed = jnp.where(genotyped[:, None, None], 1, has_typed)
-    typed = jnp.stack([1 - has_typed, has_typed], -1)
-
-    leading = by_grade * others.leads[:, :, None]
-    uninfected = by_grade.sum(-1).mean(0) - leading.sum((0, -1))
-    findings = leading[..., None] * typed[:, :, None, :, None]
-    nothing = np.eye(1, 2 * len(GRADES), dtype=shares.dtype).reshape(1, 1, 1, 1, -1, 2)
-    findings = jnp.concatenate([findings, uninfected[None, ..., None, None] * nothing])
-    moved = einsum("gqcfh,qfhtr->gqctr", findings.sum(0), onward)
-
-    own, worst = np.indices((len(GRADES), len(GRADES))).reshape(2, 1, 1, 1, len(GRADES), len(GRADES))
-    exactly = -jnp.diff(others.worse, prepend=1)
-    shows = jnp.where(
-        worst > own, exactly[..., None, :], jnp.where(worst == own, 1 - others.worse[..., None], 0)
-    )
-    routes = einsum("kgclfh,qfhtr->kgclqtr", shows[..., None] * typed[..., None, None, :], onward)
-    routes = jnp.moveaxis(routes, 4, 2)[:, :, :, :, 1:]
-    rest = moved[None] - (by_grade[..., 1:, None, None] * routes).sum(4)
-    routes = jnp.concatenate([safe.divide(rest, by_grade[..., :1, None])[:, :, :, :, None], routes], 4)
-
-    after = (shares[..., None, None] * routes[:, :, :, :, _GRADE]).sum(2)
-    cure = np.eye(len(_GRADE), dtype=shares.dtype)
-    cure = np.stack([cure, np.where(_GRADE[:, None] > 0, cure[IMMUNE], cure)], 1)
-    return einsum("kgcstr,stz->kgrcz", after, cure), einsum("kgqfh,qfhm->gkm", findings.sum(3), tallies)
+def _moves(course: Course) -> Array:
+    """From the states and the newly infected, to the states and the two diagnoses."""
+    moves = chain_moves(course.rates)
+    moves = jnp.concatenate([moves[..., :DIAGNOSED], 0 * moves[..., :1], moves[..., -1:]], -1)
+    moves = jnp.concatenate([moves[:, :, :PROTECTED], 0 * moves[:, :, :1], moves[:, :, PROTECTED:]], 2)
+    stays = np.outer(*(np.arange(size) == PROTECTED for size in moves.shape[2:]))
+    return jnp.where(stays[None, None], 1, moves)
 
 
 def _march(course: Course, met: Exposure) -> tuple[Array, Array, Array]:
-    """By step, if nobody died of other causes or had a hysterectomy: tallies [step, g, cause, tally],
-    infections and diagnoses by symptoms [step, g, k, 3], and the infected by worst type [step, g, k].
+    """What happens in each step if nobody dies of other causes or has a hysterectomy.
 
-    Group 0 is a whole cohort that stays unvaccinated. Each programme's group takes copies from it.
+    That is the tallies [step, g, cause, tally], the infections and diagnoses by symptoms [step, k, g, 3],
+    and the size and infected part of each class [step, start and end, k, g, c, 2].
     """
-    visits, dtype = course.visits, met.force.dtype
+    visits, dtype, moves = course.visits, met.force.dtype, _moves(course)
     (programmes, types), queues = met.efficacy.shape, visits.due.shape[1]
-    onward, tallies = _appointment_tables(course)
-    unmoved = jnp.stack([jnp.eye(queues, dtype=dtype), jnp.zeros((queues, queues), dtype)], 1)[:, None, None]
-    peaks = (_HAS_PEAKED[:, None] == _HAS_PEAKED) | (_CLASS_OF[:, None] == 3)
-    class_moves = course.class_moves[:, _CLASS_OF][:, :, _CLASS_OF] * peaks[None].astype(dtype)
-    # Columns: the living states, the protected, and the newly infected. Rows: the same two, and the diagnosed.
-    moves = chain_moves(course.rates)
-    moves = jnp.concatenate([moves[..., :DIAGNOSED], 0 * moves[..., :1], moves[..., -1:]], -1)
-    stay = jnp.zeros_like(moves[:, :, :1]).at[..., _PROTECTED].set(1)
-    moves = jnp.concatenate([moves[:, :, :DIAGNOSED], stay, moves[:, :, DIAGNOSED:]], 2)
-    unit = np.eye(len(_GRADE), dtype=dtype)[:, None, None, None, None]
-    protect = unit[_PROTECTED] - unit[SUSCEPTIBLE]
+    onward, tallies = appointment_tables(course)
+    unmoved = np.stack([np.eye(queues), np.zeros((queues, queues))], 1).astype(dtype)[:, None, None]
+    unit = np.eye(len(GRADE), dtype=dtype)[:, None, None, None, None]
+    protect = unit[PROTECTED] - unit[SUSCEPTIBLE]
+    takes = _by_group(jnp.where(met.leaky[:, None], 0, met.efficacy))[..., None, None, None]
+    everyone_and_infected = np.stack([GRADE >= 0, GRADE > 0], 1).astype(dtype)
 
-    everyone_and_infected = np.stack([_GRADE >= 0, _GRADE > 0], 1).astype(dtype)
+    def visit(shares: Array, due: Array) -> tuple[Array, Array]:
+        routes = jnp.where(due[:, None, None, None, None] > 0, onward[due], unmoved)
+        return screen(shares, routes, tallies[due], course.genotyped)
 
-    def by_group(x: Array) -> Array:
-        return jnp.pad(x.T, [(0, 0), (1, 0)])[:, :, None, None, None]
+    def no_visit(shares: Array, _: Array) -> tuple[Array, Array]:
+        return shares, jnp.zeros((programmes + 1, types + 1, len(TALLIES)), dtype)
 
-    takes, leaks = (jnp.where(met.leaky[:, None] == leaky, met.efficacy, 0) for leaky in (False, True))
+    def step(shares: Array, now: _Now) -> tuple[Array, tuple[Array, Array, Array]]:
+        vaccinated = shares[:, :1] + takes * shares[:, :1, ..., :1] * protect
+        shares += now.doses.reshape(1, -1, 1, 1, 1) * vaccinated
+        screened, counted = lax.cond(now.due.any(), visit, no_visit, shares, now.due)
 
-    def step(carry: tuple[Array, Array], now: tuple[Array, ...]) -> tuple[tuple[Array, Array], Any]:
-        shares, lasting = carry
-        band, due, force, doses, dosed, kept, classes = now
-        vaccinated = shares[:, :1] + by_group(takes) * shares[:, :1, ..., :1] * protect
-        shares += jnp.pad(doses, (1, 0)).reshape(1, -1, 1, 1, 1) * vaccinated
-        shares, counted = lax.cond(
-            due.any(),
-            lambda: _screen(
-                shares,
-                jnp.where(due[:, None, None, None, None] > 0, onward[due], unmoved),
-                tallies[due],
-                course.genotyped,
-            ),
-            lambda: (shares, jnp.zeros((programmes + 1, types + 1, len(TALLIES)), dtype)),
-        )
-        at_start = shares
-
-        lasting = (lasting + doses[:, None]) * kept
-        force = force[_CLASS_OF].T[:, None, None, :, None] * (
-            1 - by_group(leaks * safe.divide(lasting, dosed[:, None]))
-        )
-        lost = by_group(1 - kept)
-        shares -= lost * shares[..., -1:] * protect
-        infected = -jnp.expm1(-force) * shares[..., :1]
+        lost = now.lost[..., None, None, None]
+        shares = screened - lost * screened[..., -1:] * protect
+        infected = -jnp.expm1(-now.force[:, :, None, :, None]) * shares[..., :1]
         shares -= lost * shares[..., -1:] * protect + infected * unit[SUSCEPTIBLE]
-        moved = einsum("kzs,kgqcs->kgqcz", moves[band], jnp.concatenate([shares, infected], -1))
+        moved = einsum("kzs,kgqcs->kgqcz", moves[now.band], jnp.concatenate([shares, infected], -1))
         shares, diagnosed = moved[..., :-2], moved[..., -2:]
         leaving = safe.divide(diagnosed.sum(-1), moved.sum(-1))
-        shares *= (1 - leaving.sum(0, keepdims=True) + leaving)[..., None]
-        happened = jnp.concatenate([infected, diagnosed], -1).sum((2, 3))
-        present = [einsum("kgqcs,sx->kgcx", x, everyone_and_infected) for x in (at_start, shares)]
-        shares = einsum("dc,kgqcs->kgqds", classes, shares)
-        return (shares, lasting * kept), (counted, jnp.swapaxes(happened, 0, 1), present)
+        shares *= (1 - leaving.sum(0, keepdims=True) + leaving)[..., None]  # diagnosed with another type
 
-    start = jnp.zeros((types, programmes + 1, queues, len(_CLASS_OF), len(_GRADE)), dtype)
-    start = start.at[:, 0, 0, 0, SUSCEPTIBLE].set(visits.never_attend)
-    start = start.at[:, 0, visits.queue[visits.first], 0, SUSCEPTIBLE].set(1 - visits.never_attend)
-    by_step = (
-        *(np.arange(STEPS) // BAND, visits.due, met.force, met.doses),
-        *(jnp.cumsum(met.doses, 0), jnp.exp(-met.waning / 2), class_moves),
-    )
-    counted, happened, present = lax.scan(step, (start, jnp.zeros_like(met.efficacy)), by_step)[1]
-    everyone, infected = jnp.unstack(jnp.stack(present), axis=-1)
+        happened = jnp.concatenate([infected, diagnosed], -1).sum((2, 3))
+        present = einsum("ekgqcs,sx->ekgcx", jnp.stack([screened, shares]), everyone_and_infected)
+        return einsum("dc,kgqcs->kgqds", now.class_moves, shares), (counted, happened, present)
+
+    queue = jnp.arange(queues)
+    girls = jnp.where(queue == 0, visits.never_attend, 0)
+    girls += jnp.where(queue == visits.queue[visits.first], 1 - visits.never_attend, 0)
+    start = jnp.broadcast_to(girls[:, None, None], (types, 1, queues, 1, 1))
+    start = jnp.pad(start, [(0, 0), (0, programmes), (0, 0), (0, len(_CLASS_OF) - 1), (0, PROTECTED)])
+    return lax.scan(step, start, _steps(course, met))[1]
+
+
+def _infected_years(present: Array) -> Array:
+    """[step, g, each type and then any]."""
+    everyone, infected = present[..., 0], present[..., 1]
     free = jnp.log1p(-jnp.minimum(safe.divide(infected, everyone), 1 - 1e-6)).sum(2, keepdims=True)
     infected = jnp.concatenate([infected, -jnp.expm1(free) * everyone[:, :, :1]], 2)
-    return counted, happened, STEP / 2 * jnp.swapaxes(infected.sum((0, -1)), 1, 2)
-
-
-def _survival(chances: Array) -> Array:
-    return jnp.exp(jnp.cumsum(jnp.pad(jnp.log1p(-jnp.minimum(chances[:-1], 1 - 1e-6)), (1, 0))))
+    return STEP / 2 * jnp.swapaxes(infected.sum((1, -1)), 1, 2)
 
 
 @jax.jit
 def _expect(course: Course, met: Exposure) -> Array:
     """The outcomes [1, measure, status, cause, age] of one birth cohort."""
-    counted, happened, infected = _march(course, met)
-    happened, infected = jnp.pad(happened, [(0, 0), (0, 0), (0, 1), (0, 0)]), infected[..., None]
-    counted = counted.at[..., _STAGES].add(happened[..., 1:])
-    by_group = jnp.concatenate([counted, happened[..., :1], infected], -1)
+    counted, happened, present = _march(course, met)
+    happened = jnp.pad(jnp.swapaxes(happened, 1, 2), [(0, 0), (0, 0), (0, 1), (0, 0)])
+    counted += jnp.pad(happened[..., 1:], [(0, 0)] * 3 + [(_STAGES.start, len(TALLIES) - _STAGES.stop)])
+    by_group = jnp.concatenate([counted, happened[..., :1], _infected_years(present)[..., None]], -1)
 
     # Until her dose, a woman who will be vaccinated is like any other.
-    dosed = jnp.cumsum(met.doses.sum(1))
-    sizes = jnp.stack([1 - dosed[-1], dosed[-1]])
-    waiting = (dosed[-1] - dosed)[:, None, None]
+    sizes = jnp.stack([1 - met.vaccinated, met.vaccinated])
+    waiting = einsum("tu,up->t", 1 - jnp.tri(STEPS, dtype=sizes.dtype), met.doses)[:, None, None]
     by_status = jnp.stack([sizes[0] * by_group[:, 0], waiting * by_group[:, 0] + by_group[:, 1:].sum(1)])
-    events = jnp.moveaxis(by_status, (3, 1), (0, 3)) * _survival(course.hysterectomy)[None, None, None]
+    ends = jnp.minimum(jnp.stack([course.death, course.hysterectomy], 1), 1 - 1e-6)
+    living, intact = jnp.exp(_so_far(jnp.log1p(-ends), included=False)).T
+    events = jnp.moveaxis(by_status, (3, 1), (0, 3)) * intact[None, None, None]
 
     dying = -jnp.diff(jnp.exp(-course.cancer_hazard))
     delay = np.arange(STEPS)[None] - np.arange(STEPS)[:, None]
-    deaths = einsum(
-        "xvkt,xtu->vku", events[_STAGES], jnp.where((delay >= 0)[None], dying[:, np.abs(delay)], 0)
-    )
-    spared = sizes[:, None] - jnp.cumsum(deaths.sum(1), -1)
-    other_deaths = jnp.zeros_like(deaths).at[:, -1].set(spared * course.death[None])
-    living = _survival(course.death)
-    stacked = (
-        jnp.concatenate([events[:-1], deaths[None], other_deaths[None], events[-1:]])
-        * living[None, None, None]
-    )
-    alive = STEP * (spared + deaths.sum(1)) * living[None]
-    years = jnp.concatenate([stacked[-1], alive[:, None]], 1)
-    return assemble(*(x[..., ::2] + x[..., 1::2] for x in (stacked[:-1], years)))[None]
+    dying = jnp.where((delay >= 0)[None], dying[:, np.abs(delay)], 0)
+    deaths = einsum("xvkt,xtu->vku", events[_STAGES], dying)
+    spared = sizes[:, None] - _so_far(deaths.sum(1).T).T
+    other_deaths = jnp.pad((spared * course.death[None])[:, None], [(0, 0), (deaths.shape[1] - 1, 0), (0, 0)])
+    counted = jnp.concatenate([events[:-1], deaths[None], other_deaths[None]])
+    years = jnp.concatenate([events[-1], STEP * (spared + deaths.sum(1))[:, None]], 1)
+    by_age = living[:, None] * (np.arange(STEPS)[:, None] // 2 == np.arange(STEPS // 2))
+    return assemble(*(einsum("...t,ta->...a", x, by_age) for x in (counted, years)))[None]
 
 
 def expected_cohort(
-    model: BogaardsWithCancer, result: Result, *, birth_year: Any = None, screening: Screening | None = None
+    model: CompartmentalModel, result: Result, *, birth_year: Any = None, screening: Screening | None = None
 ) -> Cohort:
     """The outcomes of `simulate_cohort` in expectation: free of noise, and differentiable.
 

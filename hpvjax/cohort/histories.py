@@ -11,8 +11,9 @@ from .. import checks
 from ..errors import InputError
 from ..prevention.screening import Screening
 from ..transmission.results import Result
+from ..transmission.system import CompartmentalModel
 from . import events, inputs
-from .disease import ACUTE, AGES, DIAGNOSED, FIGO1, STATES, STEP, STEPS, BogaardsWithCancer
+from .disease import ACUTE, AGES, DIAGNOSED, FIGO1, STATES, STEP, STEPS
 from .events import CHAIN, CURE, DUE, EXPOSURE, MOVE, SETTLED, Event, Lanes
 from .simulate import check_key, unvaccinated_force
 from .tables import OUTCOME, Tables, tables
@@ -61,7 +62,7 @@ def _not_cut_short(woman: np.ndarray, event: Event) -> np.ndarray:
 
 
 def cohort_histories(
-    model: BogaardsWithCancer,
+    model: CompartmentalModel,
     result: Result,
     *,
     birth_year: Any = None,

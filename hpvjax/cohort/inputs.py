@@ -141,7 +141,7 @@ def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
         raise InputError("the model and the result must both be single, or batches of the same draws")
     if not isinstance(screening, Screening | None):
         raise InputError(
-            f"screening must be a programme, such as hpvjax.screening('netherlands-cytology'), not {screening!r}"
+            f"screening must be a programme, such as hpvjax.screening('none'), not {screening!r:.60}"
         )
     if birth_year is None and result.first_year is not None:
         raise InputError("what happens in a projection depends on the cohort; give a birth_year")

@@ -130,7 +130,7 @@ class Cohort(eqx.Module):
         return by_calendar_year(_by_age(self.parts), self.shares, born, years, MEASURES)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A tidy table: status, hpv, age, measure, value and error, with birth_year and draw if they apply."""
+        """A tidy table: status, hpv, age, measure, value and error, and any birth_year and draw."""
         import pandas as pd
 
         axes: dict[str, Any] = {"status": STATUSES, "hpv": self.causes, "age": self.ages}

@@ -20,6 +20,7 @@ from ..errors import InputError
 from ..prevention.screening import Screening
 from ..transmission.results import FORCE, Result
 from ..transmission.solve import equilibrium
+from ..transmission.system import CompartmentalModel
 from . import inputs
 from .counting import BATCHES, Counts, count, per_woman
 from .disease import BogaardsWithCancer
@@ -45,7 +46,7 @@ def check_key(key: Any) -> None:
         raise InputError("key must be one random key, such as jax.random.key(0)")
 
 
-def unvaccinated_force(model: BogaardsWithCancer, result: Result) -> Array:
+def unvaccinated_force(model: CompartmentalModel, result: Result) -> Array:
     """The force of infection without vaccination. Exposures are drawn from it, so scenarios share them."""
     if result.force_before is not None:
         return result.force_before
@@ -146,7 +147,7 @@ class _Run:
 
 
 def simulate_cohort(
-    model: BogaardsWithCancer,
+    model: CompartmentalModel,
     result: Result,
     *,
     birth_year: Any = None,
@@ -179,7 +180,7 @@ def simulate_cohort(
         if traced:
             return jax.lax.map(function, batch)
         leaves, structure = jax.tree.flatten(jax.device_get(batch))
-        results = [function(structure.unflatten(member)) for member in zip(*leaves, strict=True)]
+        results = [function(jax.tree.unflatten(structure, member)) for member in zip(*leaves, strict=True)]
         return jax.tree.map(lambda *x: jax.device_put(np.stack(x)), *results)
 
     with _shown(False if traced else progress, total) as report:

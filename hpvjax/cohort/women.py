@@ -1,4 +1,4 @@
-"""What infection has no say in: a woman's random numbers, vaccination, hysterectomy and other causes of death."""
+"""What infection has no say in: a woman's luck, vaccination, hysterectomy and death from other causes."""
 
 from typing import Any, NamedTuple
 

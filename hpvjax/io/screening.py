@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import presets
-from ..cohort.disease import require_cancer, has_cancer
+from ..cohort.disease import has_cancer, require_cancer
 from ..cohort.visits import unroll
 from ..errors import InputError, unknown
 from ..model import Model

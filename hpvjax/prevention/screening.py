@@ -83,6 +83,8 @@ class Screening(eqx.Module):
             raise InputError("there are ages but no steps" if rounds else "there are steps but no ages")
         parsed = tuple(_step(name, step) for name, step in steps.items())
         _check_routes(parsed)
+        if parsed and (parsed[0].months or "attendance" in steps[parsed[0].name]):
+            raise InputError(f"step {parsed[0].name!r} begins the round, so it has no months or attendance")
         self.rules = Rules(rounds, _conditions(rounds, only_after or {}), parsed)
         self.attendance = _by_round(attendance, rounds)
         self.step_attendance = tuple(step.get("attendance", 1.0) for step in steps.values())
@@ -191,5 +193,3 @@ def _check_routes(steps: tuple[Step, ...]) -> None:
     for step in steps[1:]:
         if not any(step.name in names for names in onward.values()):
             raise InputError(f"no result leads to step {step.name!r}; a round begins with {steps[0].name!r}")
-    if steps and steps[0].months:
-        raise InputError(f"step {steps[0].name!r} begins the round, so it cannot have months")

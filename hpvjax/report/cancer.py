@@ -14,7 +14,11 @@ from .cancer_tables import GIRLS
 from .infection import percent
 from .study import Part, Picture, Section, Study
 
-_AVERTED = {"lesions_found": "CIN2/3 found", "cancers": "Cervical cancers", "cancer_deaths": "Cancer deaths"}
+_AVERTED = {
+    "lesions_found": "CIN2/3 diagnoses",
+    "cancers": "Cervical cancers",
+    "cancer_deaths": "Cancer deaths",
+}
 _COMPARED = {"screens": "Screens", "colposcopies": "Colposcopies", **_AVERTED}
 
 
@@ -90,7 +94,8 @@ def cancer(study: Study) -> Part:
     row = {(x.strategy, x.screening, x.measure): x for _, x in lifetime.iterrows()}
 
     def averted(strategy: str, measure: str) -> str:
-        return f"{_whole(row[strategy, first, measure].averted)}, or {percent(row[strategy, first, measure].fall)}"
+        figures = row[strategy, first, measure]
+        return f"{_whole(figures.averted)}, or {percent(figures.fall)}"
 
     summary = {
         f"{label} averted per {GIRLS:,} girls": {name: averted(name, measure) for name in study.strategies}
@@ -102,7 +107,7 @@ def cancer(study: Study) -> Part:
     findings = [
         f"{name}: in the long run, {_whole(row[name, first, 'cancers'].per_100000)} of {GIRLS:,} girls get "
         f"cervical cancer, against {_whole(row[NO_VACCINATION, first, 'cancers'].per_100000)} without "
-        f"vaccination, if screening is {first}."
+        f"vaccination, under the screening programme “{first}”."
         for name in study.strategies
     ]
     compared = pd.DataFrame(
@@ -112,12 +117,12 @@ def cancer(study: Study) -> Part:
         for name in study.scenario.screening
     )
     basis = (
-        f"The figures here and in the summary take every woman, of any birth year, to be screened as in {first}. "
-        "They are expected values for the central parameters, without the spread over draws."
+        f"The figures here and in the summary take every woman, of any birth year, to be screened as in "
+        f"“{first}”. They are expected values for the central parameters, without the spread over draws."
     )
     comparison = (
-        f"Over the lives of {GIRLS:,} girls of ten, born when vaccination has had its full effect. The choice "
-        "of screening does not feed back into transmission."
+        f"Over the lives of {GIRLS:,} girls of ten, born when vaccination has had its full effect. The "
+        "choice of screening does not feed back into transmission."
     )
     programmes = pd.DataFrame(_describe(study, *pair) for pair in study.scenario.screening.items())
     sections = [
