@@ -146,7 +146,7 @@ def chances(model: Any, result: Any, screening: Screening) -> tuple[Chances, Pro
     return course, programme
 
 
-@numba.njit(inline="always")
+@numba.njit
 def _draw(cumulative: np.ndarray, row: tuple[int, ...], last: int) -> int:
     luck, index = random(), 0
     while index < last and luck >= cumulative[(*row, index)]:

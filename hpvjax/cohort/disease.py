@@ -28,7 +28,7 @@ FIGO1, FIGO2, DIAGNOSED = range(CIN3 + CIN3_STAGES, CIN3 + CIN3_STAGES + 3)
 
 # What a test can tell apart. A woman's grade is that of her worst infection.
 GRADES = ("uninfected", "acute", "cin1", "cin23", "cin3", "figo1", "figo2")
-GRADE_OF = np.array([0, 0, 1, 2, 3, *[4] * CIN3_STAGES, 5, 6, 0, 0])
+GRADE_OF = np.array([0, 0, 1, 2, 3, *[4] * CIN3_STAGES, 5, 6, 0, 0], np.int32)
 GENOTYPED = (16, 18)
 SURVIVAL_YEARS = (1, 5, 10)
 

@@ -30,7 +30,7 @@ from .visits import TALLIES
 
 # Lesions of different types go together because they come from the same years of high activity. So the low
 # and the high class each have a copy for women who have ever been in the very high class.
-_CLASS_OF = np.array([0, 1, 2, 3, 1, 2])
+_CLASS_OF = np.array([0, 1, 2, 3, 1, 2], np.int32)
 _HAS_PEAKED = np.array([False, False, False, True, True, True])
 _STAGES = slice(TALLIES.index("cancers_figo1"), TALLIES.index("cancers_figo2") + 1)
 

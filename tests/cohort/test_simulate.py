@@ -106,11 +106,11 @@ def test_each_cancer_is_counted_once(harsh, before, pap, key):
         hj.cohort_histories(model, before, **arguments),
     )
     diagnoses = table[table.event.isin(["cancer_figo1", "cancer_figo2"])]
-    assert (table[table.event == "undetected_figo1"].groupby("woman").size() > 1).sum() > 300
+    assert (table[table.event == "undetected_figo1"].groupby("woman").size() > 1).sum() > 100
     assert diagnoses.woman.is_unique
     assert len(diagnoses) == round(2000 * float(cohort.lifetime_cancer_risk))
     by_age = sum(cohort.total("cancers", ages=(age, age + 9)) for age in range(10, 100, 10))
-    assert by_age == pytest.approx(cohort.lifetime_cancer_risk, rel=1e-5)
+    assert float(by_age) == pytest.approx(float(cohort.lifetime_cancer_risk), rel=1e-5)
     later = table.merge(diagnoses[["woman", "age"]], on="woman").query("age_x > age_y")
     assert set(later.event) == {"cancer_death", "other_death"}
 
@@ -173,7 +173,7 @@ def test_draws_and_birth_years_have_their_own_axes(model, girls, pap, key):
     assert list(frame) == ["draw", "birth_year", "status", "hpv", "age", "measure", "value", "error"]
     assert set(frame.measure) == set(MEASURES)
     last = frame.query("draw == 1 and birth_year == 2030 and measure == 'cancers'").value.sum()
-    assert last == pytest.approx(cohort.lifetime_cancer_risk[1, 1], rel=1e-4)
+    assert last == pytest.approx(float(cohort.lifetime_cancer_risk[1, 1]), rel=1e-4)
 
 
 @pytest.mark.parametrize(

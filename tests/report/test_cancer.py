@@ -41,7 +41,7 @@ def test_the_report_compares_programmes_and_follows_the_years(scenario, model, b
         part.tables["cancer_long_run"].query("measure == 'cancers'").set_index(["strategy", "screening"])
     )
     once = hj.Screening([35], {"x": {"test": "hpv", "negative": "routine", "positive": "colposcopy"}})
-    direct = 1e5 * hj.expected_cohort(model, before, screening=once).lifetime_cancer_risk
+    direct = 1e5 * float(hj.expected_cohort(model, before, screening=once).lifetime_cancer_risk)
     assert cancers.per_100000["No vaccination", "once"] == pytest.approx(direct)
     assert cancers.averted["Girls", "once"] == pytest.approx(
         direct - cancers.per_100000["Girls", "once"], 1e-4
