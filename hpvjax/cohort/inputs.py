@@ -17,7 +17,7 @@ from jax import Array
 from .. import checks
 from ..errors import InputError
 from ..kernels import exponential, safe
-from ..population.curves import curve
+from ..population.curves import between, curve
 from ..prevention.coverage import LONG_RUN, coverage, doses_between
 from ..prevention.screening import Screening
 from ..prevention.vaccination import Vaccination
@@ -109,14 +109,15 @@ def exposure(result: Result, programmes: Sequence[Vaccination], birth_years: Arr
     efficacy = jnp.stack([v.efficacies(types).astype(dtype) for v in vaccines])
     waning = jnp.stack([v.waning.rates(types, ages) if v.waning else none for v in vaccines])
     leaky = jnp.array([v.leaky for v in vaccines])
+    # What wanes between an early dose and age 10 is lost in the first step, in which nobody is exposed yet.
+    early = jnp.stack([between(ages, jnp.minimum(p.age, AGES.start), AGES.start) for p in programmes])
+    waning = (STEP * _by_step(jnp.moveaxis(waning, -1, 0))).at[0].add((waning * early[:, None]).sum(-1))
 
     def of_cohort(birth_year: Array) -> Exposure:
         origin = LONG_RUN if result.first_year is None else birth_year
         doses = _doses(programmes, origin, dtype)
         force = force_by_step(cohort_force(result, birth_year)).astype(dtype)
-        return Exposure(
-            force, doses, efficacy, leaky, STEP * _by_step(jnp.moveaxis(waning, -1, 0)), doses.sum()
-        )
+        return Exposure(force, doses, efficacy, leaky, waning, doses.sum())
 
     return (jax.vmap(of_cohort) if birth_years.ndim else of_cohort)(birth_years)
 

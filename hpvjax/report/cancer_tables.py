@@ -66,12 +66,13 @@ def by_age_and_type(cohorts: Cohorts) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.concat(by_age, ignore_index=True), pd.DataFrame(by_type)
 
 
-def _birth_years(programmes: Iterable[Vaccination]) -> np.ndarray:
+def _birth_years(strategies: Iterable[tuple[Vaccination, ...]]) -> np.ndarray:
     """The cohorts on both sides of every change in uptake, and enough others to interpolate between."""
     changes = []
-    for p in programmes:
+    for p, programmes in ((p, programmes) for programmes in strategies for p in programmes):
         years = [year for uptake in (p.girls, p.boys) if isinstance(uptake, Mapping) for year in uptake]
-        changes += [time - p.age for time in (p.start, p.end, *years) if time is not None]
+        changes += [time - p.age for time in (p.end, *years) if time is not None]
+        changes += [q.start - p.age for q in programmes if q.start >= p.start]  # its own, and its successors'
         changes += [p.campaign_start(c) - age for c in p.catch_up for age in (c.ages[0], c.ages[1] + 1)]
     sides = [year for x in changes for year in (math.floor(x) - 1, math.floor(x), math.ceil(x))]
     first, last = math.ceil(min(changes)), math.ceil(max(changes))
@@ -93,7 +94,7 @@ def by_year(study: Study, cohorts: Cohorts) -> tuple[pd.DataFrame, dict[str, flo
     """Rates per 100,000 women under the first screening programme, and each strategy's elimination year."""
     name, screening = next(iter(study.scenario.screening.items()))
     years = int(study.file.from_year or 0) + np.arange(study.file.years)
-    born = _birth_years(p for programmes in study.strategies.values() for p in programmes)
+    born = _birth_years(study.strategies.values())
     calendars = {NO_VACCINATION: cohorts[NO_VACCINATION, name].by_year(years)}
     for strategy in study.strategies:
         future = _from_the_start(study, strategy, years)

@@ -37,6 +37,15 @@ def test_chains_reproduce_the_transmission_model(vaccinated, model, girls, key):
     assert women.lifetime_cancer_risk == twin.lifetime_cancer_risk == 0
 
 
+def test_protection_wanes_before_the_cohort_begins(model, before):
+    def infections(age, efficacy):
+        vaccine = hj.Vaccine({16: efficacy}, hj.Waning(rate=0.05))
+        result = dataclasses.replace(before, programmes=(hj.Vaccination(vaccine, age=age, girls=1.0),))
+        return float(hj.expected_cohort(model, result).total("infections", hpv=16))
+
+    assert infections(2, 1.0) == pytest.approx(infections(10, float(np.exp(-0.4))), rel=1e-4)
+
+
 def test_a_birth_cohort_follows_its_diagonal_of_the_projection(model, future):
     ages = np.arange(10, 100)
     for born in (1995, 2000):
