@@ -1,7 +1,7 @@
 """The tables of a run on lesions and cancer: over a lifetime, by age, by type and by calendar year."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -66,14 +66,18 @@ def by_age_and_type(cohorts: Cohorts) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.concat(by_age, ignore_index=True), pd.DataFrame(by_type)
 
 
+def _changes(programmes: tuple[Vaccination, ...]) -> Iterator[float]:
+    """The dates of birth at which uptake may change."""
+    for p in programmes:
+        years = [year for uptake in (p.girls, p.boys) if isinstance(uptake, Mapping) for year in uptake]
+        starts = [q.start for q in programmes if q.start >= p.start]  # its own, and those that replace it
+        yield from (time - p.age for time in (*starts, p.end, *years) if time is not None)
+        yield from (p.campaign_start(c) - age for c in p.catch_up for age in (c.ages[0], c.ages[1] + 1))
+
+
 def _birth_years(strategies: Iterable[tuple[Vaccination, ...]]) -> np.ndarray:
     """The cohorts on both sides of every change in uptake, and enough others to interpolate between."""
-    changes = []
-    for p, programmes in ((p, programmes) for programmes in strategies for p in programmes):
-        years = [year for uptake in (p.girls, p.boys) if isinstance(uptake, Mapping) for year in uptake]
-        changes += [time - p.age for time in (p.end, *years) if time is not None]
-        changes += [q.start - p.age for q in programmes if q.start >= p.start]  # its own, and its successors'
-        changes += [p.campaign_start(c) - age for c in p.catch_up for age in (c.ages[0], c.ages[1] + 1)]
+    changes = [born for programmes in strategies for born in _changes(programmes)]
     sides = [year for x in changes for year in (math.floor(x) - 1, math.floor(x), math.ceil(x))]
     first, last = math.ceil(min(changes)), math.ceil(max(changes))
     return np.unique(np.clip([*sides, *(first + _AROUND), *(last + _AROUND[_AROUND > 0])], 1800, 3000))
