@@ -31,7 +31,7 @@ def compare(stepped: np.ndarray, cohort: Any, twin: Any) -> None:
         mean, error = theirs.mean(), theirs.std(ddof=1) / np.sqrt(len(theirs))
         ours, own_error, expected = (1e5 * f(measure) for f in (cohort.total, cohort.error, twin.total))
         simulated = f"{mean:,.0f} ± {error:,.0f}", f"{ours:,.0f} ± {own_error:,.0f}"
-        print_row(measure, *simulated, f"{expected:,.0f}", f"{expected / ours - 1:+.1%}")
+        print_row(measure, *simulated, f"{expected:,.0f}", f"{expected / ours - 1:+.1%}" if ours else "")
         if abs(ours - mean) > 4.5 * np.hypot(error, own_error):
             raise SystemExit(f"the two simulations disagree on {measure}")
 
@@ -40,9 +40,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--women", type=int, default=10_000_000, help="in the largest run")
     parser.add_argument("--baseline-women", type=int, default=400_000)
+    parser.add_argument("--screening", default="netherlands-cytology")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_compilation_cache", False)
-    model, screening = hj.load("netherlands"), hj.screening("netherlands-cytology")
+    model, screening = hj.load("netherlands"), hj.screening(arguments.screening)
     before, key = hj.equilibrium(model), jax.random.key(0)
 
     small = timed(lambda: hj.simulate_cohort(model, before, n=100_000, key=key, screening=screening), 5)

@@ -108,8 +108,7 @@ class Calendar(eqx.Module):
     def _rate(self, measure: str, ages: Any) -> tuple[Array, Array]:
         if measure not in self.measures:
             raise unknown("measure", measure, self.measures)
-        women = jnp.where(np.broadcast_to(age_band(ages), self.population.shape), self.population, 0)
-        weights = safe.divide(women, women.sum(-1, keepdims=True))
+        weights = _age_shares(self.population, age_band(ages))
         return _weighted(self.parts, self.shares, self.measures.index(measure), weights)
 
     def _standardised(self) -> tuple[Array, Array]:
@@ -117,6 +116,12 @@ class Calendar(eqx.Module):
         return _weighted(
             self.parts, self.shares, self.measures.index("cancers"), weights[None].astype(self.parts.dtype)
         )
+
+
+@jax.jit
+def _age_shares(population: Array, chosen: Array) -> Array:
+    women = jnp.where(jnp.broadcast_to(chosen, population.shape), population, 0)
+    return safe.divide(women, women.sum(-1, keepdims=True))
 
 
 @jax.jit

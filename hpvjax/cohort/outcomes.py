@@ -48,6 +48,13 @@ def _summed(parts: Array, shares: Array | None, chosen: np.ndarray) -> tuple[Arr
 
 
 @jax.jit
+def _whole(parts: Array, shares: Array | None, made_of: np.ndarray) -> tuple[Array, Array]:
+    """A measure [..., status, cause, age] and its error."""
+    by_batch = jnp.einsum("...svka,s->...vka", parts, made_of.astype(parts.dtype), precision="highest")
+    return by_batch.sum(-4), monte_carlo_error(by_batch, shares, -4)
+
+
+@jax.jit
 def _by_age(parts: Array) -> Array:
     """Each of the `MEASURES` [..., batch, measure, age]."""
     return jnp.einsum("...svka,ms->...ma", parts, _MADE_OF.astype(parts.dtype), precision="highest")
@@ -71,7 +78,7 @@ class Cohort(eqx.Module):
     def __getattr__(self, name: str) -> Array:
         if name not in MEASURES:
             raise AttributeError(f"the cohort has no {name!r}; its measures are {', '.join(MEASURES)}")
-        return self._parts(name).sum(-4)
+        return _whole(self.parts, self.shares, _MADE_OF[MEASURES.index(name)])[0]
 
     @property
     def ages(self) -> np.ndarray:
@@ -137,20 +144,15 @@ class Cohort(eqx.Module):
         if np.ndim(self.birth_year):
             axes = {"birth_year": np.asarray(self.birth_year)} | axes
         frames = []
-        for measure in MEASURES:
-            parts = self._parts(measure)
-            frame = tidy(parts.sum(-4), axes).assign(
-                error=np.ravel(monte_carlo_error(parts, self.shares, -4))
-            )
+        for measure, made_of in zip(MEASURES, _MADE_OF, strict=True):
+            value, error = _whole(self.parts, self.shares, made_of)
+            frame = tidy(value, axes).assign(error=np.ravel(error))
             frame.insert(frame.shape[1] - 2, "measure", measure)
             frames.append(frame)
         table = pd.concat(frames, ignore_index=True)
         if self.birth_year is not None and "birth_year" not in axes:
             table.insert(table.columns.tolist().index("status"), "birth_year", self.birth_year.item())
         return table
-
-    def _parts(self, measure: str) -> Array:
-        return jnp.take(self.parts, np.flatnonzero(_MADE_OF[MEASURES.index(measure)]), -4).sum(-4)
 
     def _chosen(self, measure: str, ages: Any, hpv: Any, status: str | None) -> np.ndarray:
         """Which entries [measure, status, cause, age] to sum."""
