@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .calibration.fit import calibrate as calibrate
+    from .cohort.expected import expected_cohort as expected_cohort
+    from .cohort.histories import cohort_histories as cohort_histories
+    from .cohort.simulate import simulate_cohort as simulate_cohort
     from .economics.latency import fit_latency as fit_latency
     from .economics.strategy import Strategy as Strategy
     from .errors import ConvergenceError as ConvergenceError
@@ -17,7 +20,9 @@ if TYPE_CHECKING:
     from .io.presets import load as load
     from .io.presets import save as save
     from .io.presets import vaccine as vaccine
+    from .io.screening import screening as screening
     from .io.targets import read_targets as read_targets
+    from .prevention.screening import Screening as Screening
     from .prevention.vaccination import CatchUp as CatchUp
     from .prevention.vaccination import Vaccination as Vaccination
     from .prevention.vaccine import Vaccine as Vaccine
@@ -35,15 +40,18 @@ _HOMES = {
     "CatchUp": "prevention.vaccination",
     "ConvergenceError": "errors",
     "InputError": "errors",
+    "Screening": "prevention.screening",
     "Strategy": "economics.strategy",
     "Vaccination": "prevention.vaccination",
     "Vaccine": "prevention.vaccine",
     "Waning": "prevention.vaccine",
     "calibrate": "calibration.fit",
+    "cohort_histories": "cohort.histories",
     "cost_effectiveness": "io.economics",
     "economic_inputs": "io.economics",
     "elimination_uptake": "transmission.thresholds",
     "equilibrium": "transmission.solve",
+    "expected_cohort": "cohort.expected",
     "fit_latency": "economics.latency",
     "lifetime_risk": "transmission.lifetime",
     "load": "io.presets",
@@ -51,6 +59,8 @@ _HOMES = {
     "read_targets": "io.targets",
     "reproduction_number": "transmission.thresholds",
     "save": "io.presets",
+    "screening": "io.screening",
+    "simulate_cohort": "cohort.simulate",
     "vaccine": "io.presets",
     "vaccine_effect": "transmission.effect",
 }

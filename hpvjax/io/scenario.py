@@ -10,6 +10,7 @@ import tomli_w
 from .. import checks, presets
 from ..economics.evaluation import Evaluation
 from ..errors import InputError, unknown
+from ..prevention.screening import Screening
 from ..prevention.vaccination import CatchUp, Vaccination, as_sequence, start_times
 from ..prevention.vaccine import Vaccine, Waning
 from ..transmission.solve import substeps_of
@@ -17,6 +18,7 @@ from ..transmission.system import CompartmentalModel
 from .files import PathLike, Strict, located, read_text, read_toml
 from .presets import built_in_vaccines, load, vaccine
 from .scenario_economics import Economics, PricedProgramme, ValuedStrategy, read_economics
+from .screening import ScreeningTable, chosen_screening
 
 FORMAT = 1
 NO_VACCINATION = "No vaccination"
@@ -80,8 +82,10 @@ class ScenarioFile(Strict):
     seed: int = 0
     by_status: bool = False
     by_year_and_age: bool = False
+    screening: list[str] | str | None = None
     strategy: list[_Strategy]
     vaccines: dict[str, _Vaccine] = {}
+    screening_programmes: dict[str, ScreeningTable] = {}
     parameters: dict[str, Any] = {}
     economics: Economics | None = None
     record: Record | None = None
@@ -96,6 +100,7 @@ class Scenario:
     strategies: dict[str, tuple[Vaccination, ...]]  # without the comparator, no vaccination
     inputs: dict[str, str]  # the files that it names, by their place in a results folder
     economics: Evaluation | str  # the analysis of costs, or what to say in its place
+    screening: dict[str, Screening] = dataclasses.field(default_factory=dict)
 
     def to_toml(self, record: Record) -> str:
         """The scenario as it was run, for a folder that also holds `inputs`."""
@@ -118,9 +123,11 @@ def read_scenario(path: PathLike) -> Scenario:
         with located("parameters"):
             model = model.replace(**{name: _by_number(value) for name, value in file.parameters.items()})
         strategies = _strategies(file, model)
+        screening = chosen_screening(file.screening, file.screening_programmes, model)
         first_start = min(start for programmes in strategies.values() for start in start_times(programmes))
         defaults = {
             "from_year": int(first_start),
+            "screening": list(screening),
             "step": model.STEP,
             "draws": 20 if model.about.offsets else 0,
         }
@@ -136,9 +143,8 @@ def read_scenario(path: PathLike) -> Scenario:
         priced = {name: (entry, _listed(entry.programme), made) for entry, (name, made) in entries}
         table, economics = read_economics(file, model, priced, NO_VACCINATION)
     file = file.model_copy(update={"economics": table})
-    return Scenario(
-        file, model, strategies, {_MODEL_COPY: read_text(own_model)} if is_file else {}, economics
-    )
+    inputs = {_MODEL_COPY: read_text(own_model)} if is_file else {}
+    return Scenario(file, model, strategies, inputs, economics, screening)
 
 
 def _by_number(value: Any) -> Any:

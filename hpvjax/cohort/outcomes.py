@@ -1,0 +1,173 @@
+"""What `simulate_cohort` and `expected_cohort` return."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..errors import InputError, unknown
+from ..transmission.compartments import STATUSES
+from ..transmission.results import tidy
+from .calendar import Calendar, age_band, by_calendar_year, monte_carlo_error
+from .disease import AGES
+from .visits import TALLIES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COUNTED = (*TALLIES, "infections", "cancer_deaths", "other_deaths")
+STORED = (*COUNTED, "infected_years", "any_infection_years", "life_years")
+MEASURES = (*STORED, "cancers")
+NO_TYPE = "none"
+_MADE_OF = np.vstack([np.eye(len(STORED), dtype=bool), np.isin(STORED, ("cancers_figo1", "cancers_figo2"))])
+
+
+def assemble(counted: Array, years: Array) -> Array:
+    """The `STORED` measures [..., measure, status, cause, age].
+
+    `counted` has the `COUNTED` ones, and `years` [..., status, row, age] the time spent with each type,
+    with any type, and alive.
+    """
+    types = years.shape[-2] - 2
+    places = np.zeros((len(STORED) - len(COUNTED), types + 1, types + 2), years.dtype)
+    places[0, :types, :types], places[1, types, types], places[2, types, types + 1] = np.eye(types), 1, 1
+    return jnp.concatenate(
+        [counted, jnp.einsum("mkr,...vra->...mvka", places, years, precision="highest")], -4
+    )
+
+
+@jax.jit
+def _summed(parts: Array, shares: Array | None, chosen: np.ndarray) -> tuple[Array, Array]:
+    by_batch = jnp.tensordot(parts, chosen.astype(parts.dtype), chosen.ndim, precision="highest")
+    return by_batch.sum(-1), monte_carlo_error(by_batch, shares, -1)
+
+
+@jax.jit
+def _whole(parts: Array, shares: Array | None, made_of: np.ndarray) -> tuple[Array, Array]:
+    """A measure [..., status, cause, age] and its error."""
+    by_batch = jnp.einsum("...svka,s->...vka", parts, made_of.astype(parts.dtype), precision="highest")
+    return by_batch.sum(-4), monte_carlo_error(by_batch, shares, -4)
+
+
+@jax.jit
+def _by_age(parts: Array) -> Array:
+    """Each of the `MEASURES` [..., batch, measure, age]."""
+    return jnp.einsum("...svka,ms->...ma", parts, _MADE_OF.astype(parts.dtype), precision="highest")
+
+
+class Cohort(eqx.Module):
+    """Events and years of life per woman who enters the cohort at 10.
+
+    Each measure is an attribute, such as `.cancers`, with the axes [status, cause, age]: first those who
+    are never vaccinated and then those who ever are; each of `.types` and then no type. In front come an
+    axis of draws for a batch of models, and one of birth years if several were given.
+    """
+
+    parts: Array  # [..., batch, measure, status, cause, age]: what each independent batch of women adds
+    shares: Array | None  # [batch]: of all women; None without noise
+    vaccinated: Array  # [...]: the share ever vaccinated
+    birth_year: Any
+    types: tuple[int, ...] = eqx.field(static=True)
+    women: int | None = eqx.field(static=True, default=None)  # how many were simulated
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in MEASURES:
+            raise AttributeError(f"the cohort has no {name!r}; its measures are {', '.join(MEASURES)}")
+        return _whole(self.parts, self.shares, _MADE_OF[MEASURES.index(name)])[0]
+
+    @property
+    def ages(self) -> np.ndarray:
+        """Years of age: 20 stands for the year from the 20th birthday to the 21st."""
+        return np.asarray(AGES)
+
+    @property
+    def causes(self) -> tuple[int | str, ...]:
+        """The labels of the cause axis: each type, and then "none"."""
+        return (*self.types, NO_TYPE)
+
+    @property
+    def lifetime_cancer_risk(self) -> Array:
+        """The share of women ever diagnosed with cervical cancer."""
+        return self.total("cancers")
+
+    @property
+    def lifetime_cancer_risk_error(self) -> Array:
+        """Its Monte Carlo standard error."""
+        return self.error("cancers")
+
+    def total(self, measure: str, *, ages: Any = None, hpv: Any = None, status: str | None = None) -> Array:
+        """A measure per woman of the whole cohort, summed over all or the chosen ages, types and statuses.
+
+        `ages` is the youngest and the oldest, both included; `hpv` is a type or several.
+        """
+        return _summed(self.parts, self.shares, self._chosen(measure, ages, hpv, status))[0]
+
+    def error(self, measure: str, *, ages: Any = None, hpv: Any = None, status: str | None = None) -> Array:
+        """The Monte Carlo standard error of `total`; zero for an expected cohort."""
+        return _summed(self.parts, self.shares, self._chosen(measure, ages, hpv, status))[1]
+
+    def averted(self, baseline: "Cohort") -> Self:
+        """The baseline's outcomes minus these. With the same key, the errors reflect the shared noise."""
+        if not isinstance(baseline, Cohort) or (baseline.women, baseline.types) != (self.women, self.types):
+            raise InputError("the baseline must be a cohort of the same model and the same number of women")
+        ours, theirs = (
+            None if x.birth_year is None else checks.concrete(x.birth_year) for x in (self, baseline)
+        )
+        differ = ours is not None and theirs is not None and not np.array_equal(ours, theirs)
+        if baseline.parts.shape != self.parts.shape or differ:
+            raise InputError("the baseline must have the same draws, birth years and replicates")
+        return dataclasses.replace(self, parts=baseline.parts - self.parts)
+
+    def by_year(self, years: Any) -> Calendar:
+        """Rates by calendar year, from a run of several birth years or of a steady state.
+
+        Between the birth years, outcomes are interpolated; earlier cohorts are taken to be like the first,
+        and later ones like the last.
+        """
+        if self.birth_year is None:
+            return by_calendar_year(_by_age(self.parts), self.shares, None, years, MEASURES)
+        born = checks.concrete(self.birth_year)
+        if born is None or born.size < 2 or (np.diff(born) <= 0).any():
+            raise InputError("rates by calendar year need a cohort run with a rising list of birth years")
+        return by_calendar_year(_by_age(self.parts), self.shares, born, years, MEASURES)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A tidy table: status, hpv, age, measure, value and error, and any birth_year and draw."""
+        import pandas as pd
+
+        axes: dict[str, Any] = {"status": STATUSES, "hpv": self.causes, "age": self.ages}
+        if np.ndim(self.birth_year):
+            axes = {"birth_year": np.asarray(self.birth_year)} | axes
+        frames = []
+        for measure, made_of in zip(MEASURES, _MADE_OF, strict=True):
+            value, error = _whole(self.parts, self.shares, made_of)
+            frame = tidy(value, axes).assign(error=np.ravel(error))
+            frame.insert(frame.shape[1] - 2, "measure", measure)
+            frames.append(frame)
+        table = pd.concat(frames, ignore_index=True)
+        if self.birth_year is not None and "birth_year" not in axes:
+            table.insert(table.columns.tolist().index("status"), "birth_year", self.birth_year.item())
+        return table
+
+    def _chosen(self, measure: str, ages: Any, hpv: Any, status: str | None) -> np.ndarray:
+        """Which entries [measure, status, cause, age] to sum."""
+        if measure not in MEASURES:
+            raise unknown("measure", measure, MEASURES)
+        if status not in (None, *STATUSES):
+            raise unknown("status", status, STATUSES)
+        causes = self.causes
+        wanted = causes if hpv is None else np.array(hpv, object).reshape(-1).tolist()
+        for cause in wanted:
+            if cause not in causes:
+                raise unknown("HPV type", cause, causes)
+        return (
+            _MADE_OF[MEASURES.index(measure), :, None, None, None]
+            & np.array([status in (None, name) for name in STATUSES])[:, None, None]
+            & np.array([cause in wanted for cause in causes])[:, None]
+            & age_band(ages)
+        )
