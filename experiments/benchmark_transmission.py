@@ -29,10 +29,10 @@ SETTLING_DRAWS = 2 * CORES  # running to convergence is slow, so the baseline's 
 MEASURES = ("prevalence", "incidence")
 GIRLS = hj.Vaccination(hj.vaccine("bivalent"), age=12, girls=0.6, start=2010)
 CANDIDATES = [
-    (n, {"method": m, "rtol": r, "atol": 1e-2 * r})
+    (n, {"method": m, "rtol": r, "atol": a})
     for n in (1, 2)
     for m in ("RK23", "RK45")
-    for r in (1e-1, 1e-2, 1e-3)
+    for r, a in ((1e-2, 1e-5), (1e-3, 1e-5), (1e-3, 1e-6))
 ]
 
 Baseline = tuple[int, dict[str, Any]]
@@ -84,7 +84,10 @@ def against_scipy(model: Any, draws: Any) -> None:
         if baseline[0] > best[2][0]:
             break  # a finer grid is slower
         began = time.perf_counter()
-        missed = error(scipy_project(inputs, starts[baseline[0]], programme, baseline))
+        try:
+            missed = error(scipy_project(inputs, starts[baseline[0]], programme, baseline))
+        except RuntimeError:  # too loose to stay stable
+            continue
         seconds = time.perf_counter() - began
         print(f"  baseline {baseline}: {seconds:.2f} s, error {missed:.2%}", file=sys.stderr)
         if missed < 1.25 * error(ours) and seconds < best[0]:

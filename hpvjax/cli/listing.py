@@ -1,6 +1,8 @@
 """`hpvjax presets`."""
 
+from ..io.economics import economic_inputs
 from ..io.presets import built_in_vaccines, load
+from ..io.screening import built_in_screening
 from ..presets import SETTINGS
 from ..report.assumptions import describe_efficacy, parameter_table
 from .console import show_table
@@ -13,9 +15,12 @@ def list_presets() -> None:
     show_table(
         ("Vaccine", "Efficacy"), ((name, describe_efficacy(entry["efficacy"])) for name, entry in vaccines)
     )
+    show_table(("Screening", "What it is"), ((name, x.title) for name, x in built_in_screening().items()))
 
 
 def list_parameters(preset: str) -> None:
-    """Print a model's parameters."""
-    table = parameter_table(load(preset)).drop(columns="Source")
+    """Print a model's parameters, or the economic inputs."""
+    table = parameter_table(economic_inputs() if preset == "economics" else load(preset)).drop(
+        columns="Source"
+    )
     show_table(table.columns, table.itertuples(index=False))

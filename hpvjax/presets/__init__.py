@@ -3,12 +3,14 @@
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
+ECONOMICS = FOLDER / "netherlands-economics.toml"
 VACCINES = FOLDER / "vaccines.toml"
+SCREENING = FOLDER / "screening.toml"
 SCENARIO = FOLDER / "scenario.toml"
 
 # The name that a preset file gives to its equations -> the class that holds them, and its built-in preset.
 EQUATIONS = {
-    "bogaards": ("hpvjax.transmission.bogaards:Bogaards", "netherlands"),
+    "bogaards": ("hpvjax.cohort.disease:BogaardsWithCancer", "netherlands"),
     "van-effelterre": ("hpvjax.transmission.van_effelterre:VanEffelterre", "uk"),
     "guzzetta": ("hpvjax.transmission.guzzetta:Guzzetta", "italy"),
 }

@@ -1,0 +1,157 @@
+"""From birth cohorts to calendar years: rates by age, standardised incidence and the year of elimination."""
+
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..errors import InputError, unknown
+from ..kernels import safe
+from ..transmission.results import tidy
+from .disease import AGES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ELIMINATION = 4.0  # cancers per 100,000 women a year, age-standardised: the WHO's threshold
+# The WHO world standard population in five-year bands from 0-4 to 100+ (Ahmad et al. 2001)
+WORLD_STANDARD = np.array(
+    [8860, 8690, 8600, 8470, 8220, 7930, 7610, 7150, 6590, 6040, 5370, 4550]
+    + [3720, 2960, 2210, 1520, 910, 440, 150, 40, 5]
+)
+
+
+def monte_carlo_error(parts: Array, shares: Array | None, axis: int) -> Array:
+    """The standard error of a sum of independent parts, which hold these shares of the women.
+
+    It is zero without shares, which means without noise, and NaN if one part holds everyone.
+    """
+    parts = jnp.moveaxis(parts, axis, -1)
+    if shares is None:
+        return jnp.zeros_like(parts[..., 0])
+    shares = jnp.broadcast_to(shares, parts.shape)
+    residuals = parts - shares * parts.sum(-1, keepdims=True)
+    return jnp.sqrt((residuals**2).sum(-1) / (1 - (shares**2).sum(-1)))
+
+
+def age_band(ages: Any) -> np.ndarray:
+    """Which years of age lie from the youngest to the oldest of `ages`, both included; all for None."""
+    ages = (AGES[0], AGES[-1]) if ages is None else ages
+    checks.within("ages", ages, AGES[0], AGES[-1])
+    if np.shape(ages) != (2,) or ages[0] > ages[1]:
+        raise InputError(f"ages must be the youngest and the oldest, such as (30, 60), not {ages!r}")
+    return (np.asarray(AGES) >= ages[0]) & (np.asarray(AGES) <= ages[1])
+
+
+@jax.jit
+def _weighted(parts: Array, shares: Array | None, measure: int, weights: Array) -> tuple[Array, Array]:
+    """A measure's sum over ages, by weights [..., year, age], and its error."""
+    rates = parts[..., measure, :, :]
+    by_batch = (rates * jnp.broadcast_to(weights[..., None, :, :], rates.shape)).sum(-1)
+    return by_batch.sum(-2), monte_carlo_error(by_batch, shares, -2)
+
+
+class Calendar(eqx.Module):
+    """Events per living woman per year, by [year, age]; a batch of models has a draw axis in front."""
+
+    parts: Array  # [..., batch, measure, year, age]
+    population: Array  # [..., year, age]: years lived per woman of 10
+    shares: Array | None
+    years: np.ndarray
+    measures: tuple[str, ...] = eqx.field(static=True)
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The years of age."""
+        return np.asarray(AGES)
+
+    def rate(self, measure: str, *, ages: Any = None) -> Array:
+        """A measure [..., year] among all women from 10, or those within `ages`, if births are constant."""
+        return self._rate(measure, ages)[0]
+
+    def error(self, measure: str, *, ages: Any = None) -> Array:
+        """The Monte Carlo standard error of `rate`, apart from the far smaller one in the years lived."""
+        return self._rate(measure, ages)[1]
+
+    @property
+    def standardised_incidence(self) -> Array:
+        """Cancers per 100,000 women of all ages [..., year], in the WHO's world standard population."""
+        return self._standardised()[0]
+
+    @property
+    def standardised_incidence_error(self) -> Array:
+        """Its Monte Carlo standard error."""
+        return self._standardised()[1]
+
+    @property
+    def elimination_year(self) -> Array:
+        """The year from which standardised incidence stays under 4 per 100,000; NaN if it does not."""
+        return _lasting_from(self.standardised_incidence, self.years)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A tidy table: year, age, measure, value and error, with draw where it applies."""
+        import pandas as pd
+
+        frames = []
+        for measure in self.measures:
+            if measure != "life_years":
+                parts = self.parts[..., self.measures.index(measure), :, :]
+                frame = tidy(parts.sum(-3), {"year": self.years, "age": self.ages})
+                frame.insert(frame.shape[1] - 1, "measure", measure)
+                frames.append(frame.assign(error=np.ravel(monte_carlo_error(parts, self.shares, -3))))
+        return pd.concat(frames, ignore_index=True)
+
+    def _rate(self, measure: str, ages: Any) -> tuple[Array, Array]:
+        if measure not in self.measures:
+            raise unknown("measure", measure, self.measures)
+        weights = _age_shares(self.population, age_band(ages))
+        return _weighted(self.parts, self.shares, self.measures.index(measure), weights)
+
+    def _standardised(self) -> tuple[Array, Array]:
+        weights = 1e5 * WORLD_STANDARD[self.ages // 5] / (5 * WORLD_STANDARD.sum())
+        return _weighted(
+            self.parts, self.shares, self.measures.index("cancers"), weights[None].astype(self.parts.dtype)
+        )
+
+
+@jax.jit
+def _age_shares(population: Array, chosen: Array) -> Array:
+    women = jnp.where(jnp.broadcast_to(chosen, population.shape), population, 0)
+    return safe.divide(women, women.sum(-1, keepdims=True))
+
+
+@jax.jit
+def _lasting_from(incidence: Array, years: Array) -> Array:
+    years = jnp.broadcast_to(years.astype(incidence.dtype), incidence.shape)
+    last_above = jnp.where(incidence < ELIMINATION, -jnp.inf, years).max(-1, keepdims=True)
+    first = jnp.where(years > last_above, years, jnp.inf).min(-1)
+    return jnp.where(jnp.isinf(first), jnp.nan, first)
+
+
+@jax.jit
+def _rates(parts: Array, weights: Array, life_years: int) -> tuple[Array, Array]:
+    form = "...cbma,yac->...bmya" if weights.ndim == 3 else "...bma,ya->...bmya"
+    events = jnp.einsum(form, parts, weights.astype(parts.dtype), precision="highest")
+    population = events[..., life_years, :, :].sum(-3)
+    return safe.divide(events, population[..., None, None, :, :]), population
+
+
+def by_calendar_year(
+    parts: Array, shares: Array | None, born: np.ndarray | None, years: Any, measures: tuple[str, ...]
+) -> Calendar:
+    """Rates from events per woman [..., birth year, batch, measure, age]; a steady state has no births."""
+    years = np.asarray(years)
+    checks.within("years", years, checks.FIRST_YEAR, checks.LAST_YEAR)
+    if years.ndim != 1 or not years.size or (np.diff(years) <= 0).any():
+        raise InputError("years must be a rising list of calendar years, such as range(2010, 2110)")
+    # Half of those who are 30 during 2030 were born in 1999, and half in 2000.
+    birth = years[:, None] - np.asarray(AGES)[None] - 0.5
+    weights = np.ones_like(birth)
+    if born is not None:
+        weights = np.stack([np.interp(birth, born, cohort) for cohort in np.eye(len(born))], -1)
+    rates, population = _rates(parts, weights, measures.index("life_years"))
+    return Calendar(rates, population, shares, years, measures)

@@ -1,0 +1,131 @@
+"""Check the description of an analysis, and carry it out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..errors import InputError, unknown
+from ..model import MAX_DRAWS
+from ..prevention.vaccination import as_sequence, start_times
+from ..transmission.solve import MAX_YEARS, TRACED_RUN_IN, substeps_of
+from ..transmission.system import CompartmentalModel
+from .arrays import backend
+from .evaluation import Evaluation
+from .inputs import AGES, EconomicInputs
+from .result import CostEffectiveness
+from .runs import Runs, check_model
+from .strategy import Strategy, as_strategies
+from .timeline import Horizon
+
+EFFECTS = ("life_years", "qalys")
+MODEL_DRAWS = 50
+_ALL_BORN = (checks.FIRST_YEAR - len(AGES), checks.LAST_YEAR + MAX_YEARS)
+
+
+def describe(
+    model: CompartmentalModel,
+    strategies: Mapping[str, Any],
+    inputs: EconomicInputs,
+    *,
+    draws: int | None,
+    key: Array | None,
+    effect: str = "life_years",
+    years: int | None = None,
+    from_year: Any = None,
+    born: Sequence[Any] | None = None,
+    model_draws: int = MODEL_DRAWS,
+    step: float | None = None,
+) -> Evaluation:
+    """The checked description. Nothing is solved yet, so a fault is found at once."""
+    substeps_of(model, step)
+    check_model(model)
+    checks.count("model_draws", model_draws, MAX_DRAWS)
+    if not isinstance(inputs, EconomicInputs):
+        raise InputError(f"inputs must come from hpvjax.economic_inputs(), not be a {type(inputs).__name__}")
+    if effect not in EFFECTS:
+        raise unknown("effect", effect, EFFECTS)
+    if draws is not None:
+        checks.count("draws", draws, MAX_DRAWS)
+        key = _typed(key)
+    elif model.batch_shape:
+        raise InputError("draws=None takes one model, not a batch of draws")
+    if years is None and (from_year is not None or born is not None):
+        raise InputError("from_year and born need years; without them the analysis is of one cohort")
+    named = as_strategies(strategies)
+    for name, strategy in named.items():
+        try:
+            as_sequence(strategy.programmes, model.types)
+            strategy.prices(inputs)
+            strategy.check_steady() if years is None else strategy.check_over_time()
+        except InputError as error:
+            raise InputError(f"strategy {name!r}: {error}") from None
+    horizon = None if years is None else _horizon(list(named.values()), years, from_year, born)
+    key = None if draws is None else key
+    saved = len(next(iter(model.about.offsets.values()), [None]))
+    solved = model.batch_shape[0] if model.batch_shape else int(min(model_draws, saved, draws or 1))
+    return Evaluation(
+        model, tuple(named.values()), inputs, horizon, key, tuple(named), draws, solved, effect, step
+    )
+
+
+def _typed(key: Any) -> Array:
+    if isinstance(key, Array) and key.shape == (2,) and key.dtype == jnp.uint32:
+        return jax.random.wrap_key_data(key)
+    if not (isinstance(key, Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key) and key.shape == ()):
+        raise InputError("draws need one random key, such as key=jax.random.key(0); or give draws=None")
+    return key
+
+
+def _horizon(
+    strategies: Sequence[Strategy], years: int, from_year: Any, born: Sequence[Any] | None
+) -> Horizon:
+    checks.count("years", years, MAX_YEARS)
+    if born is not None:
+        if not isinstance(born, list | tuple) or len(born) != 2:
+            raise InputError(f"born must be a first and a last year, such as (2000, 2020), not {born!r}")
+        checks.year("the first year of born", born[0])
+        first = checks.concrete(born[0])
+        checks.number("the last year of born", born[1], -math.inf if first is None else float(first))
+    starts = [start_times(s.programmes) for s in strategies if s.programmes]
+    seen = [[checks.concrete(time) for time in times] for times in starts]
+    hidden = any(time is None for times in seen for time in times)
+    firsts = set() if hidden else {float(np.min(np.array(times))) for times in seen}
+    if from_year is None:
+        if hidden or len(firsts) != 1:
+            raise InputError("the strategies have no one known start to discount from; give from_year")
+        from_year = min(firsts)
+    checks.year("from_year", from_year)
+    if (year := checks.concrete(from_year)) is None:
+        raise InputError("from_year sets the grid of years, so jit and vmap cannot vary it")
+    lead = TRACED_RUN_IN if hidden else max(0, math.ceil(float(year) - min(firsts, default=float(year))))
+    oldest, youngest = (1.0 * x for x in born or _ALL_BORN)
+    if backend(oldest, youngest) is np and (youngest <= year - len(AGES) or oldest >= year + years):
+        raise InputError(
+            f"nobody born from {oldest:g} to {youngest:g} is alive in the years that are counted"
+        )
+    return Horizon(float(year), (oldest, youngest), int(years), lead)
+
+
+def transmission_runs(evaluation: Evaluation) -> Runs:
+    """Runs of the model's draws, or of the model itself if one is enough."""
+    models = evaluation.model
+    if evaluation.key is not None and evaluation.model_draws > 1 and not models.batch_shape:
+        models = models.draws(evaluation.model_draws, evaluation.key)
+    return Runs(models, evaluation.horizon, evaluation.step)
+
+
+def analyse(evaluation: Evaluation, runs: Runs) -> CostEffectiveness:
+    """Costs and effects of every strategy, on shared draws."""
+    line = evaluation.timeline()
+    courses = tuple(evaluation.course(strategy, line, runs) for strategy in evaluation.strategies)
+    averted = evaluation.averted(line, [course.falls for course in courses])
+    costs, effects = jax.device_put(evaluation.totals(averted, courses))
+    return CostEffectiveness(
+        costs, effects, jax.device_put(averted), jax.device_put(runs.converged), evaluation, line, courses
+    )
