@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .io.presets import save as save
     from .io.presets import vaccine as vaccine
     from .io.screening import screening as screening
+    from .io.survey import fit_debut as fit_debut
     from .io.targets import read_targets as read_targets
     from .prevention.screening import Screening as Screening
     from .prevention.vaccination import CatchUp as CatchUp
@@ -52,6 +53,7 @@ _HOMES = {
     "elimination_uptake": "transmission.thresholds",
     "equilibrium": "transmission.solve",
     "expected_cohort": "cohort.expected",
+    "fit_debut": "io.survey",
     "fit_latency": "economics.latency",
     "lifetime_risk": "transmission.lifetime",
     "load": "io.presets",

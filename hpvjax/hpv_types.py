@@ -1,7 +1,7 @@
 """HPV types: a single one is its number, and several modelled as one are a `Pool`."""
 
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 from .errors import InputError
@@ -59,6 +59,15 @@ Types = tuple[Type, ...]
 def members(types: Iterable[Type]) -> tuple[int, ...]:
     """The real types, with each pool's in its place."""
     return tuple(hpv for entry in types for hpv in (entry.members if isinstance(entry, Pool) else (entry,)))
+
+
+def shared_types(models: Sequence[Types]) -> tuple[int, ...]:
+    """The real types over which each of several models can sum, without splitting a pool."""
+    shared = set.intersection(*(set(members(types)) for types in models))
+    entries = [set(members([entry])) for types in models for entry in types]
+    while split := [entry for entry in entries if entry & shared and not entry <= shared]:
+        shared.difference_update(*split)
+    return tuple(sorted(shared))
 
 
 def times_counted(types: Iterable[Type]) -> tuple[int, ...]:

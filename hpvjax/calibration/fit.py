@@ -15,7 +15,6 @@ from jax import Array
 from .. import checks
 from ..errors import ConvergenceError, InputError
 from ..model import About, Source
-from ..transmission.solve import equilibrium
 from ..transmission.system import CompartmentalModel
 from .laplace import jacobian, laplace_offsets, whitening
 from .space import Space
@@ -51,7 +50,7 @@ class Fit:
         frames = [
             targets.to_frame().assign(
                 observed=[row.observed for row in targets.rows],
-                fitted=np.asarray(targets.predict(equilibrium(self.model, measures=targets.measures))),
+                fitted=np.asarray(targets.predict(self.model)),
             )
             for targets in self.targets
         ]
@@ -66,12 +65,7 @@ def _as_residuals(targets: Targets | Residuals, model: CompartmentalModel) -> Re
             )
         return targets
     targets.check(model)
-
-    def residuals(model: CompartmentalModel) -> Array:
-        result = equilibrium(model, measures=targets.measures)
-        return jnp.where(result.converged.all(), targets.residuals(result), jnp.nan)
-
-    return residuals
+    return targets.residuals
 
 
 def _descend(

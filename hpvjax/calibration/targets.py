@@ -7,9 +7,10 @@ import numpy as np
 from jax import Array
 
 from ..errors import InputError, unknown
+from ..hpv_types import type_name
 from ..kernels import safe
 from ..model import SEXES
-from ..transmission.results import Result
+from ..transmission.solve import equilibrium, project
 from ..transmission.system import CompartmentalModel
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ class Target(NamedTuple):
     """One observation: `positive` of `tested`, `cases` in `person_years`, or a `value`."""
 
     place: str  # the file and row, for messages
-    hpv: int
+    hpv: int | str
     sex: str
     age_from: int
     age_to: int
@@ -60,8 +61,14 @@ def _deviance_residual(observed: np.ndarray, expected: Array) -> Array:
     return jnp.where(observed > 0, excess * jnp.sqrt(observed * curvature), jnp.sqrt(2 * expected))
 
 
+def _lane(model: CompartmentalModel, hpv: int | str) -> int | None:
+    """The place on the model's type axis of a type, or of a pool's label however it is spelt."""
+    *names, wanted = ("".join(str(x).lower().split()) for x in (*model.types, hpv))
+    return names.index(wanted) if wanted in names else None
+
+
 class Targets:
-    """Observations of the steady state before vaccination. `read_targets` makes them from a file."""
+    """Observations of a population without vaccination. `read_targets` makes them from a file."""
 
     def __init__(self, rows: list[Target]) -> None:
         self.rows = rows
@@ -81,8 +88,9 @@ class Targets:
         histories = dict(zip(SEXES, model.histories(), strict=True))
         for row in self.rows:
             measures = ["prevalence", "incidence", *histories[row.sex].events]
-            if row.hpv not in model.types:
-                problem: Any = f"the model has no HPV{row.hpv}"
+            if _lane(model, row.hpv) is None:
+                has = ", ".join(map(str, model.types))
+                problem: Any = f"the model has no {type_name(row.hpv)}; its types are {has}"
             elif row.measure not in measures:
                 problem = unknown(f"measure for the model's {row.sex}s", row.measure, measures)
             elif row.age_from not in model.AGES or row.age_to not in model.AGES:
@@ -96,23 +104,42 @@ class Targets:
     def _column(self, name: str, missing: float = 0.0) -> np.ndarray:
         return np.array([missing if getattr(row, name) is None else getattr(row, name) for row in self.rows])
 
-    def predict(self, result: Result) -> Array:
-        """What each study would see: the measure in its age band's population, through its test."""
-        curves = jnp.stack([result.measures[measure] for measure in self.measures])
+    def _curves(self, model: CompartmentalModel) -> tuple[Array, Array]:
+        """Each row's measure and population by age: in its year if that matters, else in the long run."""
+        years = [None if model.changes_from is None or x.year is None else int(x.year) for x in self.rows]
+        dated = [year for year in years if year is not None]
+        results = [equilibrium(model, measures=self.measures)] if None in years else []
+        if dated:
+            span = max(dated) + 1 - min(dated)
+            results.append(project(model, None, span, from_year=min(dated), measures=self.measures))
+        periods = jnp.concatenate(
+            [
+                jnp.stack([x.measures[m] for m in self.measures], -4).reshape(
+                    -1, len(self.measures), len(model.types), len(SEXES), len(model.AGES)
+                )
+                for x in results
+            ]
+        )
+        period = [0 if year is None else year - min(dated) + len(results) - 1 for year in years]
         places = [
-            (self.measures.index(r.measure), result.types.index(r.hpv), SEXES.index(r.sex)) for r in self.rows
+            (self.measures.index(x.measure), _lane(model, x.hpv), SEXES.index(x.sex)) for x in self.rows
         ]
         measure, hpv, sex = np.array(places).T
-        in_band = (self._column("age_from")[:, None] <= result.ages) & (
-            result.ages <= self._column("age_to")[:, None]
-        )
-        weights = jnp.where(in_band, result.population[sex], 0)
-        true = safe.divide((curves[measure, hpv, sex] * weights).sum(-1), weights.sum(-1))
+        converged = jnp.stack([x.converged for x in results]).all()
+        curves = periods[np.array(period), measure, hpv, sex]
+        return jnp.where(converged, curves, jnp.nan), results[0].population[sex]
+
+    def predict(self, model: CompartmentalModel) -> Array:
+        """What each study would see: the measure in its age band's population, through its test."""
+        (curves, population), ages = self._curves(model), np.asarray(model.AGES)
+        in_band = (self._column("age_from")[:, None] <= ages) & (ages <= self._column("age_to")[:, None])
+        weights = jnp.where(in_band, population, 0)
+        true = safe.divide((curves * weights).sum(-1), weights.sum(-1))
         return self._column("sensitivity", 1) * true + (1 - self._column("specificity", 1)) * (1 - true)
 
-    def residuals(self, result: Result) -> Array:
+    def residuals(self, model: CompartmentalModel) -> Array:
         """Residuals whose squares sum to the deviance: binomial, Poisson or normal, by the kind of row."""
-        predicted, observed = self.predict(result), np.array([row.observed for row in self.rows])
+        predicted, observed = self.predict(model), np.array([row.observed for row in self.rows])
         tested, person_years = self._column("tested"), self._column("person_years")
         size = tested + person_years
         counted, sampled = np.flatnonzero(size), np.flatnonzero(tested)

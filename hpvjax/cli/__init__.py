@@ -70,6 +70,19 @@ def presets(
         list_parameters(model)
 
 
+@app.command()
+def debut(
+    survey: Annotated[
+        Path, typer.Argument(help="A table of sex, age, and debut_age or debut_from and debut_to.")
+    ],
+    out: Annotated[Path | None, typer.Option(help="A folder for the tables and the picture.")] = None,
+) -> None:
+    """Fit and compare hazards of sexual debut, from a survey."""
+    from .debut import compare_hazards
+
+    compare_hazards(survey, out)
+
+
 def main() -> None:
     """Run a command, and turn what went wrong into one line."""
     # XLA logs a false alarm about CPU features for each program that it reads from its cache.

@@ -55,9 +55,10 @@ def _whole(parts: Array, shares: Array | None, made_of: np.ndarray) -> tuple[Arr
 
 
 @jax.jit
-def _by_age(parts: Array) -> Array:
-    """Each of the `MEASURES` [..., batch, measure, age]."""
-    return jnp.einsum("...svka,ms->...ma", parts, _MADE_OF.astype(parts.dtype), precision="highest")
+def _by_age(parts: Array, counted: Array) -> Array:
+    """Each of the `MEASURES` [..., batch, measure, age], from the `counted` [stored measure, cause]."""
+    weights = (_MADE_OF[..., None] & counted[None]).astype(parts.dtype)
+    return jnp.einsum("...svka,msk->...ma", parts, weights, precision="highest")
 
 
 class Cohort(eqx.Module):
@@ -123,18 +124,20 @@ class Cohort(eqx.Module):
             raise InputError("the baseline must have the same draws, birth years and replicates")
         return dataclasses.replace(self, parts=baseline.parts - self.parts)
 
-    def by_year(self, years: Any) -> Calendar:
+    def by_year(self, years: Any, *, hpv: Any = None) -> Calendar:
         """Rates by calendar year, from a run of several birth years or of a steady state.
 
         Between the birth years, outcomes are interpolated; earlier cohorts are taken to be like the first,
-        and later ones like the last.
+        and later ones like the last. `hpv` counts only what is due to that type, or to those.
         """
+        counted = self._chosen("infections", None, hpv, None).any((0, 1, 3))
+        by_age = _by_age(self.parts, counted | (np.array(STORED) == "life_years")[:, None])
         if self.birth_year is None:
-            return by_calendar_year(_by_age(self.parts), self.shares, None, years, MEASURES)
+            return by_calendar_year(by_age, self.shares, None, years, MEASURES)
         born = checks.concrete(self.birth_year)
         if born is None or born.size < 2 or (np.diff(born) <= 0).any():
             raise InputError("rates by calendar year need a cohort run with a rising list of birth years")
-        return by_calendar_year(_by_age(self.parts), self.shares, born, years, MEASURES)
+        return by_calendar_year(by_age, self.shares, born, years, MEASURES)
 
     def to_frame(self) -> "pd.DataFrame":
         """A tidy table: status, hpv, age, measure, value and error, and any birth_year and draw."""

@@ -61,6 +61,8 @@ def describe(
     for name, strategy in named.items():
         try:
             as_sequence(strategy.programmes, model.types)
+            for programme in strategy.programmes:
+                programme.vaccine.check_plain("the life table")
             strategy.prices(inputs)
             strategy.check_steady() if years is None else strategy.check_over_time()
         except InputError as error:

@@ -2,7 +2,7 @@
 
 import functools
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .. import presets
@@ -11,6 +11,7 @@ from ..cohort.visits import unroll
 from ..errors import InputError, unknown
 from ..model import Model
 from ..prevention.screening import Screening
+from ..prevention.vaccination import Vaccination
 from .files import Strict, located, validate
 
 MAX_COMPARED = 12
@@ -60,8 +61,20 @@ def screening(name: str) -> Screening:
     return built_in_screening()[name].build()
 
 
+def _require_cohort(model: Model, offered: Sequence[Vaccination]) -> None:
+    try:
+        require_cancer(model)
+        for programme in offered:
+            programme.vaccine.check_plain("the cohort model")
+    except InputError as error:
+        raise InputError(f"{error}; set screening = [] to run without cohorts") from None
+
+
 def chosen_screening(
-    names: list[str] | str | None, own: Mapping[str, ScreeningTable], model: Model
+    names: list[str] | str | None,
+    own: Mapping[str, ScreeningTable],
+    model: Model,
+    offered: Sequence[Vaccination],
 ) -> dict[str, Screening]:
     """A scenario's programmes by name: those listed, or by default the paper's and then its own."""
     programmes = {name: screening(name) for name in built_in_screening()}
@@ -72,13 +85,14 @@ def chosen_screening(
             programmes[name] = table.build()
             unroll(programmes[name], float)  # refuses one that branches too far
     if names is None:
-        names = [_DEFAULT, *own] if own or has_cancer(model) else []
+        possible = has_cancer(model) and not any(p.vaccine.special_option for p in offered)
+        names = [_DEFAULT, *own] if own or possible else []
     names = [names] if isinstance(names, str) else names
     with located("screening"):
         if len(names) > MAX_COMPARED:
             raise InputError(f"there are {len(names)} programmes; the limit is {MAX_COMPARED}")
         for name in names:
-            require_cancer(model)
+            _require_cohort(model, offered)
             if name not in programmes:
                 raise unknown("screening programme", name, programmes)
             if names.count(name) > 1:

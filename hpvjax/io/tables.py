@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 _MISSING = ("", "na", "n/a")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[., '])\d{3}((?P=mark)\d{3})*")
+_SEXES = dict.fromkeys(("female", "females", "f", "women", "woman", "girls"), "female")
+_SEXES |= dict.fromkeys(("male", "males", "m", "men", "man", "boys"), "male")
 
 
 class Row(NamedTuple):
@@ -34,6 +36,13 @@ def clean(text: str) -> str:
 def as_name(text: str) -> str:
     """A heading or a label in lower case with underscores."""
     return re.sub(r"[\s_-]+", "_", clean(text).lower())
+
+
+def sex_of(text: str) -> str:
+    """A cell as "female" or "male"."""
+    if as_name(text) not in _SEXES:
+        raise unknown("sex", text, ("female", "male"))
+    return _SEXES[as_name(text)]
 
 
 def read_table(path: PathLike, required: Collection[str], optional: Collection[str]) -> list[Row]:

@@ -8,22 +8,20 @@ from .. import checks
 from ..calibration.targets import MEASURES, Target, Targets
 from ..errors import InputError, unknown
 from .files import PathLike, located
-from .tables import as_name, number, read_table
+from .tables import as_name, number, read_table, sex_of
 
 _REQUIRED = ("hpv", "sex", "age_from", "age_to", "measure")
 _FORMS = (("positive", "tested"), ("cases", "person_years"), ("value",))
 _COUNTS = ("positive", "tested", "cases", "person_years")
 _NUMBERS = (*_COUNTS, "value", "lower", "upper", "year", "sensitivity", "specificity")
-_SEXES = dict.fromkeys(("female", "females", "f", "women", "woman", "girls"), "female")
-_SEXES |= dict.fromkeys(("male", "males", "m", "men", "man", "boys"), "male")
 
 
 def read_targets(path: PathLike) -> Targets:
     """Read observations for `calibrate` from a CSV or TSV file.
 
-    The columns are hpv, sex, age_from, age_to (both included) and measure, and then positive and tested,
-    or cases and person_years, or value with an optional 95% interval in lower and upper. Optional columns
-    give the year, and a test's sensitivity and specificity.
+    The columns are hpv (a number, or a pool's label), sex, age_from, age_to (both included) and measure,
+    and then positive and tested, or cases and person_years, or value with an optional 95% interval in lower
+    and upper. Optional columns give the year, and a test's sensitivity and specificity.
     """
     targets: dict[Target, Target] = {}
     for line, cells in read_table(path, _REQUIRED, _NUMBERS):
@@ -46,10 +44,9 @@ def _target(place: str, cells: dict[str, str]) -> Target:
     for column in _REQUIRED:
         if column not in cells:
             raise InputError(f"{column} is empty")
-    hpv = _whole("hpv", re.sub(r"^hpv[ _-]?", "", cells["hpv"], flags=re.IGNORECASE))
-    sex, measure = as_name(cells["sex"]), as_name(cells["measure"])
-    if sex not in _SEXES:
-        raise unknown("sex", cells["sex"], ("female", "male"))
+    label = re.sub(r"^hpv[ _-]?", "", cells["hpv"], flags=re.IGNORECASE)
+    hpv = _whole("hpv", label) if re.fullmatch(r"-?\d+([.,]0*)?", label) else label
+    sex, measure = sex_of(cells["sex"]), as_name(cells["measure"])
     if measure not in MEASURES:
         raise unknown("measure", cells["measure"], MEASURES)
     youngest, oldest = _whole("age_from", cells["age_from"]), _whole("age_to", cells["age_to"])
@@ -57,7 +54,7 @@ def _target(place: str, cells: dict[str, str]) -> Target:
         raise InputError(f"age_to is {oldest}, which is below age_from, {youngest}")
     values: dict[str, Any] = {c: number(c, cells[c], count=c in _COUNTS) for c in _NUMBERS if c in cells}
     _check(values, measure)
-    return Target(place, hpv, _SEXES[sex], youngest, oldest, measure, **values)
+    return Target(place, hpv, sex, youngest, oldest, measure, **values)
 
 
 def _check(values: dict[str, float], measure: str) -> None:

@@ -111,12 +111,17 @@ class Vaccine(eqx.Module):
                 f"the vaccine covers only types {tuple(self.efficacy)}; the model has {members(types)}"
             )
 
-    def check_plain(self, analysis: str) -> None:
-        """Refuse the options that only the transmission models honour."""
+    @property
+    def special_option(self) -> str | None:
+        """An option of this vaccine that only the compartmental models honour, if it has one."""
         if self.cin2plus_efficacy is not None:
-            raise InputError(f"{analysis} cannot honour a vaccine's cin2plus_efficacy")
-        if self.waning and self.waning.until_age is not None:
-            raise InputError(f"{analysis} cannot honour waning with until_age; give it a rate")
+            return "a vaccine's cin2plus_efficacy"
+        return "waning with until_age" if self.waning and self.waning.until_age is not None else None
+
+    def check_plain(self, analysis: str) -> None:
+        """Refuse a `special_option`."""
+        if self.special_option:
+            raise InputError(f"{analysis} cannot honour {self.special_option}")
 
     def against(self, types: Types) -> "Vaccine":
         """The vaccine without its name and with exactly these types, so that `jit` sees all alike."""

@@ -50,10 +50,13 @@ def vaccine_row(vaccine: Vaccine) -> dict[str, str]:
     duration = "lifelong"
     if waning := vaccine.waning:
         types = "" if waning.types is None else f" against {', '.join(map(str, waning.types))}"
-        duration = f"lost at {waning.rate:g} a year from age {waning.from_age:g}{types}"
+        ways = [f"at {waning.rate:g} a year from age {waning.from_age:g}"] if waning.rate else []
+        ways += [] if waning.until_age is None else [f"wholly at age {waning.until_age:g}"]
+        duration = f"lost {' and '.join(ways)}{types}" if ways else duration
+    lesions = f". For CIN2+: {describe_efficacy(x)}" if (x := vaccine.cin2plus_efficacy) else ""
     return {
         "Vaccine": vaccine.name or "",
-        "Efficacy": describe_efficacy(vaccine.efficacy),
+        "Efficacy": describe_efficacy(vaccine.efficacy) + lesions,
         "Protection": f"{'leaky' if vaccine.leaky else 'all-or-nothing'}, {duration}",
         "Source": built_in_vaccines().get(vaccine.name or "", {}).get("source", "set by the user"),
     }
@@ -95,8 +98,8 @@ def assumptions(study: Study) -> Part:
     blocks: list[str | Picture | pd.DataFrame] = [
         pd.DataFrame([programme_row(*pair) for pair in programmes]),
         pd.DataFrame(map(vaccine_row, vaccines.values())),
-        f"Model: {study.model.about.title or study.file.model}. Types do not interact, partnerships are "
-        "heterosexual, and the population and its behaviour do not change over time.",
+        f"Model: {study.model.about.title or study.scenario.name}. Types do not interact, partnerships are "
+        "heterosexual, and behaviour and the age structure do not change over time.",
         *([f"What the bands express: {study.model.about.draws_express}"] if study.file.draws else []),
         *parameter_blocks(study.model),
     ]

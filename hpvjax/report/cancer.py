@@ -11,8 +11,8 @@ from ..prevention.screening import TESTS, Screening
 from . import cancer_tables as tables
 from . import plots
 from .cancer_tables import GIRLS
-from .infection import percent
 from .study import Part, Picture, Section, Study
+from .text import percent
 
 _AVERTED = {
     "lesions_found": "CIN2/3 diagnoses",

@@ -9,11 +9,12 @@ import pandas as pd
 from ..cohort.expected import expected_cohort
 from ..cohort.outcomes import MEASURES, Cohort
 from ..io.scenario import NO_VACCINATION
+from ..prevention.screening import Screening
 from ..prevention.vaccination import Vaccination, start_times
 from ..transmission.compartments import STATUSES
 from ..transmission.results import Result
 from ..transmission.solve import MAX_YEARS, project
-from .infection_tables import stacked
+from .infection_tables import relative_fall, stacked
 from .study import Study
 
 GIRLS = 100_000
@@ -24,13 +25,16 @@ _AROUND = np.array([-50, -25, -12, -6, -3, 4, 10, 22, 45])
 Cohorts = dict[tuple[str, str], Cohort]
 
 
+def steady_cohort(study: Study, strategy: str | None, screening: Screening) -> Cohort:
+    """A cohort born in the long run of a strategy, or without vaccination."""
+    return expected_cohort(study.model, study.long_run(strategy), screening=screening)
+
+
 def long_run(study: Study) -> Cohorts:
     """(strategy, screening programme) -> a cohort born in the long run."""
     return {
-        (strategy or NO_VACCINATION, name): expected_cohort(
-            study.model, study.long_run(strategy), screening=x
-        )
-        for name, x in study.scenario.screening.items()
+        (strategy or NO_VACCINATION, name): steady_cohort(study, strategy, screening)
+        for name, screening in study.scenario.screening.items()
         for strategy in (None, *study.strategies)
     }
 
@@ -41,7 +45,7 @@ def lifetime(cohorts: Cohorts) -> pd.DataFrame:
     frames = []
     for (strategy, screening), value in totals.items():
         before = totals[NO_VACCINATION, screening]
-        fall = np.divide(before - value, before, out=np.zeros_like(value), where=before > 0).round(4) + 0.0
+        fall = relative_fall(before, value)
         labels = {"strategy": strategy, "screening": screening, "measure": MEASURES}
         frames.append(pd.DataFrame(labels | {"per_100000": value, "averted": before - value, "fall": fall}))
     return pd.concat(frames, ignore_index=True)
@@ -94,17 +98,18 @@ def _from_the_start(study: Study, strategy: str, years: np.ndarray) -> Result:
     )
 
 
+def birth_cohorts(study: Study, strategy: str, screening: Screening) -> Cohort:
+    """Enough cohorts to give a strategy's rates by calendar year."""
+    future, born = _from_the_start(study, strategy, study.years), _birth_years(study.strategies.values())
+    return expected_cohort(study.model, future, birth_year=born, screening=screening)
+
+
 def by_year(study: Study, cohorts: Cohorts) -> tuple[pd.DataFrame, dict[str, float]]:
     """Rates per 100,000 women under the first screening programme, and each strategy's elimination year."""
     name, screening = next(iter(study.scenario.screening.items()))
-    years = int(study.file.from_year or 0) + np.arange(study.file.years)
-    born = _birth_years(study.strategies.values())
+    years = study.years
     calendars = {NO_VACCINATION: cohorts[NO_VACCINATION, name].by_year(years)}
-    for strategy in study.strategies:
-        future = _from_the_start(study, strategy, years)
-        calendars[strategy] = expected_cohort(
-            study.model, future, birth_year=born, screening=screening
-        ).by_year(years)
+    calendars |= {x: birth_cohorts(study, x, screening).by_year(years) for x in study.strategies}
     frames = {}
     for strategy, calendar in calendars.items():
         rates = {measure: 1e5 * np.asarray(calendar.rate(measure)) for measure in _SHOWN}

@@ -5,32 +5,27 @@ import math
 import numpy as np
 import pandas as pd
 
+from ..hpv_types import Type, members, type_name
 from ..io.scenario import NO_VACCINATION
 from ..model import SEXES
+from ..transmission.lifetime import has_birth_cohorts
 from . import infection_tables as tables
 from . import plots
+from .disease import own_disease
 from .infection_tables import ALL_TYPES, BAND
 from .study import Part, Picture, Section, Study
+from .text import percent, with_band
 
 _PEOPLE = dict(zip(SEXES, ("Women", "Men"), strict=True))
 
 
-def percent(share: float) -> str:
-    """A share as a whole percentage, without a sign on zero."""
-    return f"{round(100 * share)}%"
-
-
-def _with_band(row: pd.Series) -> str:
-    band = f" ({round(100 * row.fall_lower)}–{round(100 * row.fall_upper)})" if "fall_lower" in row else ""
-    return percent(row.fall) + band
-
-
-def _decline(study: Study, by_year: pd.DataFrame, lead: int) -> Picture:
+def _decline(study: Study, by_year: pd.DataFrame, lead: Type) -> Picture:
     colours = plots.colours(study.strategies)
     incidence = by_year[by_year.measure == "incidence"]
-    with plots.figure(8.5, 5.6) as figure:
-        axes = figure.subplots(2, 2, sharex=True, sharey=True)
-        for row, (hpv, label) in zip(axes, ((ALL_TYPES, "all types"), (lead, f"HPV{lead}")), strict=True):
+    shown = [(ALL_TYPES, "all types"), (lead, type_name(lead))][-len(study.model.types) :]
+    with plots.figure(8.5, 1.6 + 2 * len(shown)) as figure:
+        axes = figure.subplots(len(shown), 2, sharex=True, sharey=True, squeeze=False)
+        for row, (hpv, label) in zip(axes, shown, strict=True):
             for axis, sex in zip(row, SEXES, strict=True):
                 for name, rows in incidence[(incidence.hpv == hpv) & (incidence.sex == sex)].groupby(
                     "strategy"
@@ -51,7 +46,7 @@ def _decline(study: Study, by_year: pd.DataFrame, lead: int) -> Picture:
         top = plots.legend(
             figure, [*entries, ("Direct protection alone", {"color": "black", "linestyle": "--"})]
         )
-        figure.subplots_adjust(0.09, 0.09, 0.98, top, 0.08, 0.2)
+        figure.subplots_adjust(0.09, 0.5 / figure.get_figheight(), 0.98, top, 0.08, 0.2)
         bands = f" Bands hold the middle {BAND[1] - BAND[0]:.0%} of {study.file.draws} parameter draws."
         caption = "New infections at all ages. The gap between a dashed and a solid line is herd protection."
         return plots.picture(figure, caption + (bands if study.file.draws else ""))
@@ -60,12 +55,12 @@ def _decline(study: Study, by_year: pd.DataFrame, lead: int) -> Picture:
 def _prevalence(study: Study) -> Picture:
     colours, types = plots.colours(study.strategies), study.model.types
     results = {**{name: study.long_run(name) for name in study.strategies}, NO_VACCINATION: study.long_run()}
-    columns = min(len(types), 5)
+    columns = min(len(types), 5) if len(types) != 6 else 3
     rows = math.ceil(len(types) / columns)
-    with plots.figure(8.5, 1.3 + 1.5 * rows) as figure:
+    with plots.figure(8.5, 1.3 + 1.5 * max(rows, 1.3)) as figure:
         for lane, hpv in enumerate(types):
             axis = figure.add_subplot(
-                rows, columns, lane + 1, title=f"HPV{hpv}", xticks=[20, 50, 80], xlim=(10, 80)
+                rows, columns, lane + 1, title=type_name(hpv), xticks=[20, 50, 80], xlim=(10, 80)
             )
             for name, result in results.items():
                 for curve, style in zip(np.asarray(result.prevalence)[lane], ("-", ":"), strict=True):
@@ -131,33 +126,36 @@ def infection(study: Study) -> Part:
     long_run, by_year = tables.effects(study)
     study.announce("Finding thresholds and lifetime risks")
     frames = {"long_run": long_run, "by_year": by_year, "by_age": tables.by_age(study)}
-    frames |= {"thresholds": tables.thresholds(study), "lifetime_risk": tables.lifetime_risks(study)}
+    frames["thresholds"] = tables.thresholds(study)
+    if has_birth_cohorts(study.model):
+        frames["lifetime_risk"] = tables.lifetime_risks(study)
     if study.file.by_year_and_age:
         frames["by_year_and_age"] = tables.stacked(
             {name: study.future(name).to_frame() for name in study.strategies}
         )
 
     study.announce("Drawing")
-    lead = study.model.types[0]
+    lead, several = study.model.types[0], len(study.model.types) > 1
 
     def falls(hpv: int | str, sex: str) -> pd.DataFrame:
         rows = long_run[(long_run.measure == "incidence") & (long_run.hpv == hpv) & (long_run.sex == sex)]
         return rows.set_index("strategy")
 
     shown: dict[str, tuple[int | str, str]]
-    shown = {"all types, women": (ALL_TYPES, "female"), f"HPV{lead}, women": (lead, "female")}
-    shown[f"HPV{lead}, men"] = (lead, "male")
+    shown = {"all types, women": (ALL_TYPES, "female")} if several else {}
+    shown |= {f"{type_name(lead)}, {people.lower()}": (lead, sex) for sex, people in _PEOPLE.items()}
     summary = {
         f"Long-run fall in infections: {label}": {
-            str(name): _with_band(row) for name, row in falls(*key).iterrows()
+            str(name): with_band(row) for name, row in falls(*key).iterrows()
         }
         for label, key in shown.items()
     }
     overall = falls(ALL_TYPES, "female").fall
     findings = [
-        f"{name}: in the long run, women get {percent(row.fall)} fewer HPV{lead} infections, of which "
-        f"{round(100 * row.herd)} points are herd protection. Over all {len(study.model.types)} types they "
-        f"get {percent(overall[str(name)])} fewer."
+        f"{name}: in the long run, women get {percent(row.fall)} fewer {type_name(lead)} infections, of "
+        f"which {round(100 * row.herd)} points are herd protection."
+        + several
+        * f" Over all {len(members(study.model.types))} types they get {percent(overall[str(name)])} fewer."
         for name, row in falls(lead, "female").iterrows()
     ]
     elimination = (
@@ -171,4 +169,5 @@ def infection(study: Study) -> Part:
         Section("Herd effect", [_herd(study, long_run)]),
         Section("Elimination", [elimination, _threshold_table(frames["thresholds"])]),
     ]
-    return Part(frames, sections, summary, findings)
+    disease = own_disease(study, long_run, by_year)
+    return Part(frames, sections + disease.sections, summary | disease.summary, findings + disease.findings)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..batching import map_batch
+from ..hpv_types import times_counted
 from ..io.scenario import NO_VACCINATION
 from ..model import SEXES
 from ..prevention.coverage import LONG_RUN
@@ -18,7 +19,7 @@ from .study import Study
 
 ALL_TYPES = "all"
 BAND = (0.05, 0.95)
-_MEASURES = ("incidence", "prevalence")
+DISEASE = {"cin2plus_incidence": "CIN2+", "cancer_incidence": "cervical cancer"}
 
 
 def stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -26,16 +27,21 @@ def stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, names=["strategy"]).reset_index(level=0).reset_index(drop=True)
 
 
+def _measures(result: Result) -> list[str]:
+    return [name for name in ("incidence", "prevalence", *DISEASE) if name in result.measures]
+
+
 def _overall(result: Result) -> np.ndarray:
     """[..., measure, type, sex] over all ages, with the sum over types as a last type."""
     weights = np.asarray(result.population) / np.asarray(result.population).sum(-1, keepdims=True)
     means = np.stack(
-        [np.einsum("...sa,sa->...s", np.asarray(result.measures[m]), weights) for m in _MEASURES], -3
+        [np.einsum("...sa,sa->...s", np.asarray(result.measures[m]), weights) for m in _measures(result)], -3
     )
-    return np.concatenate([means, means.sum(-2, keepdims=True)], -2)
+    total = np.einsum("...ts,t->...s", means, np.array(times_counted(result.types), means.dtype))
+    return np.concatenate([means, total[..., None, :]], -2)
 
 
-def _fall(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+def relative_fall(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The relative fall, without the solver's rounding noise; zero where there was nothing to lose."""
     return np.divide(before - after, before, out=np.zeros_like(after), where=before > 0).round(4) + 0.0
 
@@ -46,10 +52,10 @@ def _spread(study: Study) -> dict[tuple[str, bool], np.ndarray]:
         return {}
 
     def falls(model: CompartmentalModel) -> dict[tuple[str, bool], np.ndarray]:
-        before = _overall(study.solve_long_run(model, None))
         solvers = {False: study.solve_long_run, True: study.solve_future}
+        before = {by_year: _overall(solve(model, None)) for by_year, solve in solvers.items()}
         return {
-            (name, by_year): _fall(before, _overall(solve(model, name)))
+            (name, by_year): relative_fall(before[by_year], _overall(solve(model, name)))
             for name in study.strategies
             for by_year, solve in solvers.items()
         }
@@ -60,9 +66,10 @@ def _spread(study: Study) -> dict[tuple[str, bool], np.ndarray]:
 
 def effects(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Levels and falls over all ages: in the long run, and by year."""
-    axes: dict[str, Any] = {"measure": _MEASURES, "hpv": [*study.model.types, ALL_TYPES], "sex": SEXES}
     study.announce("Finding the steady state")
-    before = _overall(study.long_run())
+    without = {False: _overall(study.long_run()), True: _overall(study.future(None))}
+    measures = _measures(study.long_run())
+    axes: dict[str, Any] = {"measure": measures, "hpv": [*study.model.types, ALL_TYPES], "sex": SEXES}
     runs = {}
     for name in study.strategies:
         study.announce(f"Projecting {name}")
@@ -73,15 +80,16 @@ def effects(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     def table(name: str, by_year: bool) -> pd.DataFrame:
         full, direct = runs[name, by_year]
-        after = _overall(full)
-        fall, direct_fall = _fall(before, after), _fall(before, _overall(direct))
+        before, after = without[by_year], _overall(full)
+        fall, direct_fall = relative_fall(before, after), relative_fall(before, _overall(direct))
         columns = {"without_vaccination": np.broadcast_to(before, after.shape), "fall": fall}
         columns |= dict(zip(("fall_lower", "fall_upper"), bands.get((name, by_year), ()), strict=False))
         columns |= {"direct": direct_fall, "herd": (fall - direct_fall).round(4) + 0.0}
         frame = tidy(after, {"year": full.years} | axes if by_year else axes)
         frame = frame.assign(**{column: x.ravel() for column, x in columns.items()})
-        # Infections add up over types. Prevalences do not, since one person can carry several.
-        return frame[(frame.hpv != ALL_TYPES) | (frame.measure == "incidence")]
+        # Events add up over types. Prevalences do not, since one person can carry several.
+        frame = frame[(frame.hpv != ALL_TYPES) | (frame.measure != "prevalence")]
+        return frame[(frame.sex == "female") | ~frame.measure.isin(DISEASE)]
 
     long_run, yearly = (stacked({name: table(name, by) for name in study.strategies}) for by in (False, True))
     return long_run, yearly

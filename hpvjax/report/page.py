@@ -13,11 +13,12 @@ from ..io.scenario import Scenario
 from ..io.tables import to_csv
 from .assumptions import assumptions
 from .cancer import cancer
+from .comparison import comparison
 from .economics import economics
 from .infection import infection
 from .study import Part, Picture, Study
 
-PARTS: list[Callable[[Study], Part]] = [infection, cancer, economics, assumptions]
+PARTS: list[Callable[[Study], Part]] = [comparison, infection, cancer, economics, assumptions]
 
 
 class Report(NamedTuple):

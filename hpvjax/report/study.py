@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..economics.strategy import fingerprint
 from ..io.scenario import Scenario
+from ..prevention.vaccination import unvaccinated
 from ..transmission.results import Result
 from ..transmission.solve import equilibrium, project
 from ..transmission.system import CompartmentalModel
@@ -57,6 +58,7 @@ class Study:
             announce,
         )
         self.strategies = scenario.strategies
+        self.years = int(self.file.from_year or 0) + np.arange(self.file.years)
         self.key = jax.random.key(self.file.seed)
         self._results: dict[Any, Result] = {}
         self._steady_states: dict[Any, Result] = {}
@@ -81,17 +83,23 @@ class Study:
                 self._steady_states[key] = result
         return result
 
-    def solve_future(self, model: CompartmentalModel, strategy: str, **options: Any) -> Result:
-        """Any model's projection under a strategy, over the scenario's years."""
-        span = {"years": self.file.years, "from_year": self.file.from_year, "step": self.file.step}
-        return project(model, self.strategies[strategy], **span, **options)  # type: ignore[arg-type]
+    def solve_future(self, model: CompartmentalModel, strategy: str | None, **options: Any) -> Result:
+        """Any model's projection under a strategy or without vaccination, over the scenario's years.
+
+        If nothing changes over them, it is the steady state, which has no year axis.
+        """
+        if strategy is None and model.changes_from is None:
+            return self.solve_long_run(model, None, **options)
+        programmes = self.strategies[strategy or next(iter(self.strategies))]
+        span: Any = {"years": self.file.years, "from_year": self.file.from_year, "step": self.file.step}
+        return project(model, programmes if strategy else unvaccinated(programmes), **span, **options)
 
     def long_run(self, strategy: str | None = None, herd_effect: bool = True) -> Result:
         """The central steady state under a strategy, or without vaccination."""
         return self._once(self.solve_long_run, strategy, herd_effect)
 
-    def future(self, strategy: str, herd_effect: bool = True) -> Result:
-        """The central projection under a strategy."""
+    def future(self, strategy: str | None, herd_effect: bool = True) -> Result:
+        """The central projection under a strategy, or without vaccination."""
         return self._once(self.solve_future, strategy, herd_effect)
 
     def _once(self, solve: Callable[..., Result], strategy: str | None, herd_effect: bool) -> Result:

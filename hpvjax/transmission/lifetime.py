@@ -117,10 +117,13 @@ def _lifetime_risk(
     solved: tuple[CompartmentalModel, Result], birth_years: Array, substeps: int
 ) -> tuple[Array, Array]:
     model, result = solved
-    setting = build_setting(model, substeps)
-    if not isinstance(setting, ByCohort):
-        raise InputError("lifetime_risk follows a birth cohort, and a model in one-year age classes has none")
-    return _risks(model, setting, result, birth_years)
+    return _risks(model, build_setting(model, substeps), result, birth_years)
+
+
+def has_birth_cohorts(model: CompartmentalModel) -> bool:
+    """Whether its people age exactly, so that a cohort can be followed."""
+    member = jax.tree.map(lambda x: x[(0,) * len(model.batch_shape)], model.for_solver())
+    return isinstance(build_setting.eval_shape(member, substeps_of(model, None)), ByCohort)
 
 
 def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = None) -> LifetimeRisk:
@@ -130,6 +133,8 @@ def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = N
     its last year the force of infection is held as it ends.
     """
     substeps = substeps_of(model, None)
+    if not has_birth_cohorts(model):
+        raise InputError("lifetime_risk follows a birth cohort, and a model in one-year age classes has none")
     if not isinstance(result, Result) or FORCE not in result.measures or result.types != model.types:
         raise InputError(
             f"lifetime_risk needs this model's equilibrium or projection, with the measure {FORCE}"

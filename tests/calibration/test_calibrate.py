@@ -9,7 +9,7 @@ import hpvjax as hj
 from hpvjax.calibration.targets import Target, Targets
 
 
-def test_residuals_square_to_the_deviance_over_the_exact_age_band(before):
+def test_residuals_square_to_the_deviance_over_the_exact_age_band(model, before):
     band = ("t, row 1", 16, "female", 20, 29)
     targets = Targets(
         [
@@ -29,7 +29,7 @@ def test_residuals_square_to_the_deviance_over_the_exact_age_band(before):
         + np.diff(stats.poisson.logpmf(150, [5000 * rate, 150]))
         + np.diff(stats.norm.logpdf(0.02, [rate, 0.02], 0.01 / 1.96))
     )
-    assert (jax.jit(targets.residuals)(before) ** 2).sum() / 2 == pytest.approx(log_ratio.item(), rel=1e-3)
+    assert (targets.residuals(model) ** 2).sum() / 2 == pytest.approx(log_ratio.item(), rel=1e-3)
 
 
 def test_a_planted_parameter_is_recovered_from_a_file_and_saved_with_its_source(model, tmp_path):

@@ -1,0 +1,77 @@
+"""What a scenario file says about its models: one, or several to compare."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import checks, presets
+from ..errors import InputError, unknown
+from ..hpv_types import shared_types
+from ..transmission.system import CompartmentalModel
+from .files import located, read_text
+from .presets import load
+
+MAX_MODELS = 6
+
+
+class Models(NamedTuple):
+    """A scenario's models by name, and how a results folder keeps those that came from files."""
+
+    by_name: dict[str, CompartmentalModel]
+    copies: dict[str, str]  # place in the folder -> text
+    places: list[str]  # what the folder's scenario calls each model
+
+
+def by_key(value: Any, labels: tuple[str, ...] = ()) -> Any:
+    """A table keyed by HPV type or by year, whose keys TOML gives as text; other values as they are."""
+    if not isinstance(value, dict):
+        return value
+    entries, pools = {}, {label.lower(): label for label in labels}
+    for text, item in value.items():
+        bare = re.sub(r"^hpv[ _-]?", "", text.strip().lower())
+        if bare not in pools and not re.fullmatch(r"\d{1,9}", bare):
+            others = "".join(f", or {label!r}" for label in labels)
+            raise InputError(f"the key {text!r} must be a whole number: an HPV type or a year{others}")
+        key = pools.get(bare) or int(bare)
+        if key in entries:
+            raise InputError(f"{key} is given twice")
+        entries[key] = item
+    return entries
+
+
+def _changed(model: CompartmentalModel, parameters: Mapping[str, Any]) -> CompartmentalModel:
+    labels = tuple(hpv for hpv in model.types if isinstance(hpv, str))
+    return model.replace(**{name: by_key(value, labels) for name, value in parameters.items()})
+
+
+def read_models(given: str | list[str], parameters: Mapping[str, Any], folder: Path) -> Models:
+    """The models with their changed parameters. A file's model is named by the file, without its suffix."""
+    entries, models = [given] if isinstance(given, str) else given, Models({}, {}, [])
+    with located("model"):
+        checks.count("the number of models", len(entries), MAX_MODELS)
+        for entry in entries:
+            path = folder / entry
+            is_file = entry not in presets.SETTINGS and bool(path.suffix or path.is_file())
+            name = path.stem if is_file else entry
+            if name.lower() in map(str.lower, models.by_name):
+                raise InputError(f"{name!r} is named twice; a preset file needs a name of its own")
+            models.by_name[name] = load(path if is_file else entry)
+            models.places.append(f"inputs/{name}.toml" if is_file else entry)
+            if is_file:
+                models.copies[models.places[-1]] = read_text(path)
+        if not shared_types([model.types for model in models.by_name.values()]):
+            raise InputError("these models have no HPV type in common, so they cannot be compared")
+    for key, value in parameters.items():
+        if key in models.by_name and isinstance(value, dict):
+            with located(f"parameters.{key}"):
+                models.by_name[key] = _changed(models.by_name[key], value)
+        elif len(entries) == 1:
+            with located("parameters"):
+                models.by_name[name] = _changed(models.by_name[name], {key: value})
+        else:
+            raise InputError(
+                f"parameters: with several models, each has its own table, such as [parameters.{name}]: "
+                f"{unknown('model', key, models.by_name)}"
+            )
+    return models
