@@ -65,21 +65,21 @@ CANCER_SHARE = 0.75  # of 16 and 18: between squamous and glandular cancers in G
 
 CANDIDATES, STARTS, KEPT, STEPS = 1024, 128, 50, 150
 FITTED_TO = (
-    "python -m experiments.fit_italy, to prevalence in Giambi et al. 2013, Ronco et al. 2005 and Giorgi Rossi "
-    "et al. 2010, and to cancer in IARC's Cancer Incidence in Five Continents X"
+    "python -m experiments.fit_italy, to prevalence in Giambi et al. 2013, Ronco et al. 2005 and Giorgi "
+    "Rossi et al. 2010, and to cancer in IARC's Cancer Incidence in Five Continents X"
 )
 DEBUT_FITTED_TO = (
     "python -m experiments.fit_italy, to students' debut in Panatto et al. 2012, BMC Public Health 12:623, "
     "assuming that 97% make their debut by 35"
 )
 DRAWS_EXPRESS = (
-    f"The {KEPT} best of {STARTS} fits from different starts, as in the paper. They show which values fit about "
-    "equally well. They are not a posterior, and leave out sampling error and every assumed value."
+    f"The {KEPT} best of {STARTS} fits from different starts, as in the paper. They show which values fit "
+    "about equally well. They are not a posterior, and leave out sampling error and every assumed value."
 )
 
 
 def fit_debut(share_begun: float) -> np.ndarray:
-    """Hernes' K, H and 1 − p₀ from a survey's summary. Its students' ages, unknown, thin out exponentially."""
+    """Hernes' K, H and 1 − p₀ from a survey's summary. Its unknown ages thin out exponentially."""
     ages = np.linspace(14, 25, 45)
 
     def misfits(free: np.ndarray) -> np.ndarray:
@@ -163,9 +163,7 @@ def main() -> None:
     model, out = preset.replace(**debut), parser.parse_args().out
 
     places, lowest = fit(model)
-    print(
-        f"Deviances of prevalence and cancer: {lowest[0].round(1)} at best, {lowest[KEPT - 1].round(1)} at last"
-    )
+    print(f"Deviances (prevalence, cancer): best {lowest[0].round(1)}, last kept {lowest[KEPT - 1].round(1)}")
     kept = [with_values(model, place) for place in places[:KEPT]]
     fitted = [
         "transmission_probability",

@@ -49,8 +49,9 @@ FITTED_TO = (
 AND_TO = "; and to the long-run falls in women's infection in Van Effelterre et al. 2015, Table 1"
 DRAWS_EXPRESS = (
     "Refits of each type's natural history to perturbed data and a perturbed prior. The errors are choices: "
-    "10% of each data set's median, half a point on a published fall, and a factor e on each prior value. They "
-    "leave out behaviour, screening, vaccine efficacy and the model's structure, so real uncertainty is wider."
+    "10% of each data set's median, half a point on a published fall, and a factor e on each prior value. "
+    "They leave out behaviour, screening, vaccine efficacy and the model's structure, so real uncertainty is "
+    "wider."
 )
 
 

@@ -78,7 +78,7 @@ def table_1(falls: Falls) -> None:
             print_row(str(years), name, *(f"{x:.1f} ({y})" for x, y in zip(ours, published, strict=True)))
             errors += list(np.abs(ours - published))
     print(
-        f"\n{np.sum(np.array(errors) <= 5)} of {len(errors)} cells within 5 points; at most {max(errors):.1f} off\n"
+        f"\n{sum(x <= 5 for x in errors)} of {len(errors)} cells within 5 points; worst {max(errors):.1f}\n"
     )
 
 

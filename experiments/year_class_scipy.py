@@ -75,7 +75,7 @@ class _Equations:
 
 
 class UnitedKingdom(_Equations):
-    """The state is [compartment, vaccinated, type, class, age]: women's seven compartments, then men's three."""
+    """The state is [compartment, vaccinated, type, class, age]: seven compartments of women, three of men."""
 
     S, INFECTED, IMMUNE, CIN1, CIN2, CIN3, CANCER, S_M, INFECTED_M, IMMUNE_M = range(10)
     FIRSTS = np.array([0, 5, 10, 15, 20, 25, 30, 50])

@@ -108,6 +108,7 @@ def _fit_family(family: _Family, answers: Answers) -> Estimate:
     begun = np.isfinite(answers.upper)
     typical = np.average((answers.lower + answers.upper)[begun] / 2, weights=answers.count[begun]) - YOUNGEST
     start = np.log(family.start(float(typical)))
+    simplex = start + np.eye(len(start) + 1, len(start)) / 2
     is_share = np.array(family.parameters) == "initial"
 
     def values(free: np.ndarray) -> np.ndarray:
@@ -118,12 +119,7 @@ def _fit_family(family: _Family, answers: Answers) -> Estimate:
         start,
         method="Nelder-Mead",
         bounds=optimize.Bounds(start - _REACH, start + _REACH),
-        options={
-            "xatol": 1e-3,
-            "fatol": 1e-5,
-            "maxfev": 3000,
-            "initial_simplex": start + np.eye(len(start) + 1, len(start)) / 2,
-        },
+        options={"xatol": 1e-3, "fatol": 1e-5, "maxfev": 3000, "initial_simplex": simplex},
     )
     best = values(found.x).tolist()
     named = dict(zip(family.parameters, best, strict=True))

@@ -150,12 +150,11 @@ def infection(study: Study) -> Part:
         }
         for label, key in shown.items()
     }
-    overall = falls(ALL_TYPES, "female").fall
+    overall, count = falls(ALL_TYPES, "female").fall, len(members(study.model.types))
     findings = [
         f"{name}: in the long run, women get {percent(row.fall)} fewer {type_name(lead)} infections, of "
         f"which {round(100 * row.herd)} points are herd protection."
-        + several
-        * f" Over all {len(members(study.model.types))} types they get {percent(overall[str(name)])} fewer."
+        + (f" Over all {count} types they get {percent(overall[str(name)])} fewer." if several else "")
         for name, row in falls(lead, "female").iterrows()
     ]
     elimination = (
