@@ -182,7 +182,7 @@ def misfits(stand_in: Bogaards, curves: dict, falls: list[evidence.Fall]) -> Arr
 def fit(start: Bogaards, residuals: Callable[[Bogaards], Array], steps: int) -> Bogaards:
     began = time.monotonic()
 
-    def show(step: int, loss: float) -> None:
+    def show(_: str, step: int, loss: float) -> None:
         if step % 10 == 0:
             print(f"step {step:4}  loss {loss:10.2f}  {time.monotonic() - began:5.0f} s", flush=True)
 
@@ -190,8 +190,8 @@ def fit(start: Bogaards, residuals: Callable[[Bogaards], Array], steps: int) -> 
         max_backtracking_steps=12, decrease_factor=0.4, increase_factor=3
     )
     optimizer = optax.lbfgs(memory_size=20, linesearch=search)
-    options = {"steps": steps, "prior_width": PRIOR_WIDTH, "rescale_every": 25, "progress": show}
-    return hj.calibrate(start, residuals, list(START), optimizer, **options).model
+    options = {"steps": steps, "prior_width": PRIOR_WIDTH, "rescale_every": 25, "draws": 0}
+    return hj.calibrate(start, residuals, list(START), optimizer, progress=show, **options).model
 
 
 def draw_offsets(stand_in: Bogaards, residuals: Callable[[Bogaards], Array], curves: int, falls: int) -> dict:

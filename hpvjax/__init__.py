@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .economics.strategy import Strategy as Strategy
     from .errors import ConvergenceError as ConvergenceError
     from .errors import InputError as InputError
+    from .io.economics import best_policy as best_policy
     from .io.economics import cost_effectiveness as cost_effectiveness
     from .io.economics import economic_inputs as economic_inputs
     from .io.presets import load as load
@@ -46,6 +47,7 @@ _HOMES = {
     "Vaccination": "prevention.vaccination",
     "Vaccine": "prevention.vaccine",
     "Waning": "prevention.vaccine",
+    "best_policy": "io.economics",
     "calibrate": "calibration.fit",
     "cohort_histories": "cohort.histories",
     "cost_effectiveness": "io.economics",

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from .errors import InputError
 
-_HIGH_RISK = (16, 18, 31, 33, 35, 39, 45, 51, 52, 56, 58, 59, 66, 68)
+HIGH_RISK = (16, 18, 31, 33, 35, 39, 45, 51, 52, 56, 58, 59, 66, 68)
 _POSSIBLY_HIGH_RISK = (26, 30, 34, 53, 67, 69, 70, 73, 82, 85, 97)
 _WARTS = (6, 11)
-HPV_TYPES = _HIGH_RISK + _POSSIBLY_HIGH_RISK + _WARTS
+HPV_TYPES = HIGH_RISK + _POSSIBLY_HIGH_RISK + _WARTS
 
 
 def hpv_type(name: str, hpv: Any) -> int:

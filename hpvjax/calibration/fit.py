@@ -1,182 +1,211 @@
-"""`calibrate`: minimise squared residuals with Optax, and describe what the data leave open."""
+"""`calibrate`: find the most probable parameters, and describe what the data leave open."""
 
 import dataclasses
 import math
+import os
 import warnings
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
 from .. import checks
-from ..errors import ConvergenceError, InputError
-from ..model import About, Source
-from ..transmission.system import CompartmentalModel
-from .laplace import jacobian, laplace_offsets, whitening
-from .space import Space
-from .targets import Targets
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..errors import ConvergenceError, InputError, unknown
+from ..model import About, Model, Source
+from ..prevention.screening import Screening
+from ..prevention.vaccination import Programme, as_sequence
+from . import nuts
+from .checkpoint import Checkpoint
+from .curves import History
+from .descent import FAILED, RUNNING, GaussNewton, Method, Optax, Progress, Walker, descend
+from .laplace import normals, root_of
+from .likelihoods import NONE_EXPECTED
+from .objective import Objective, Quadratic, Surface
+from .observer import Observer
+from .result import Fit
+from .space import PRIOR_WIDTH, Free, Space
+from .targets import Target, Targets
 
 Residuals = Callable[[Any], Array]  # a model -> its misfits, in standard errors
 
-_ROUND = 20  # steps between checks for convergence
-_TOLERANCE = 0.01  # a gain in log-likelihood too small to matter
+DRAWS = {"laplace": 200, "nuts": 1000}
+_SCATTER = 0.5  # of further starts, on the unconstrained scale
+_CHECKED_DRAWS = 100
+_SETTLED = 0.5  # the loss that may be left to gain: that of one standard error
 
 
-@dataclasses.dataclass(frozen=True)
-class Fit:
-    """The fitted model, the loss before each step and at the end, and whether it stopped falling."""
-
-    model: Any
-    losses: np.ndarray
-    converged: bool
-    targets: tuple[Targets, ...]
-
-    @property
-    def loss(self) -> float:
-        """Half the sum of squared residuals, the prior's included."""
-        return float(self.losses[-1])
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The rows of the target files, with the observed and the fitted share or rate."""
-        import pandas as pd
-
-        frames = [
-            targets.to_frame().assign(
-                observed=[row.observed for row in targets.rows],
-                fitted=np.asarray(targets.predict(self.model)),
-            )
-            for targets in self.targets
-        ]
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-
-
-def _as_residuals(targets: Targets | Residuals, model: CompartmentalModel) -> Residuals:
-    if not isinstance(targets, Targets):
-        if not callable(targets):
+def _objective(model: Model, given: Any, space: Space, history: History) -> tuple[Objective, list[Target]]:
+    parts = list(given) if isinstance(given, list | tuple) else [given]
+    for part in parts:
+        if not (isinstance(part, Targets) or callable(part)):
             raise InputError(
-                f"targets must come from read_targets or be functions, not {type(targets).__name__}"
+                f"targets must come from read_targets or be functions, not {type(part).__name__}"
             )
-        return targets
-    targets.check(model)
-    return targets.residuals
+    rows = [row for part in parts if isinstance(part, Targets) for row in part.rows]
+    wrap = jax.tree_util.Partial
+    functions = tuple(part if isinstance(part, wrap) else wrap(part) for part in parts if callable(part))
+    if not rows and not functions:
+        raise InputError("there are no targets to fit to")
+    if len(set(rows)) < len(rows):
+        raise InputError(f"{next(x for x in rows if rows.count(x) > 1).place}: is among the targets twice")
+    if not rows and history != History():
+        raise InputError("programme, screening and step apply to tables of targets, and there are none")
+    observer = Observer(rows, model, history) if rows else None  # type: ignore[arg-type]
+    return Objective(space, observer, functions), rows
 
 
-def _descend(
-    residuals: Residuals,
-    size: int,
-    optimizer: Any,
-    steps: int,
-    rescale_every: int | None,
-    progress: Callable[[int, float], None] | None,
-) -> tuple[Array, list[float], bool]:
-    """Run an optimiser from zero until the loss stops falling. Gives the best point, and the losses."""
-    optimizer = optax.with_extra_args_support(optimizer)
+def _sampling(uncertainty: str, draws: int | None, chains: int | None, warmup: int | None) -> tuple[int, Any]:
+    """The number of draws, and for NUTS that of chains and of each one's warm-up steps and draws."""
+    if uncertainty not in DRAWS:
+        raise unknown("uncertainty", uncertainty, DRAWS)
+    draws = DRAWS[uncertainty] if draws is None else draws
+    if draws != 0:
+        checks.count("draws", draws, 100_000)
+    if uncertainty == "laplace":
+        if (chains, warmup) != (None, None):
+            raise InputError("chains and warmup apply only to uncertainty 'nuts'")
+        return draws, None
+    chains, warmup = 4 if chains is None else chains, 150 if warmup is None else warmup
+    for name, count, fewest in (("chains", chains, 2), ("warmup", warmup, 20), ("draws", draws, 10 * chains)):
+        checks.number(name, count, fewest)
+        checks.count(name, count, 100_000)
+    nuts.library()
+    return draws, (chains, warmup, math.ceil(draws / chains))
 
-    @jax.jit
-    def step(origin: Array, axes: Array, z: Array, state: Any) -> tuple[Array, Any, Array]:
-        def loss(z: Array) -> Array:
-            return (residuals(origin + jnp.matmul(axes, z, precision="highest")) ** 2).sum() / 2
 
-        value, grad = jax.value_and_grad(loss)(z)
-        updates, state = optimizer.update(grad, state, z, value=value, grad=grad, value_fn=loss)
-        return z + updates, state, value
-
-    best, axes = jnp.zeros(size), jnp.eye(size)
-    losses: list[float] = []
-    restarted = 0
-    for count in range(steps):
-        stalled = count - restarted > 3 and np.ptp(losses[-3:]) < _TOLERANCE / _ROUND
-        if count == 0 or (rescale_every and (stalled or count - restarted == rescale_every)):
-            origin, z, restarted = best, jnp.zeros(size), count
-            axes = jnp.asarray(whitening(jacobian(residuals, origin)), z.dtype) if rescale_every else axes
-            state = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), optimizer.init(z))
-        moved, state, value = step(origin, axes, z, state)
-        if not math.isfinite(value):
-            raise ConvergenceError(
-                f"the solver failed at step {count} of the fit; try a smaller learning rate"
+def _require_reachable(surface: Surface, rows: Sequence[Target]) -> None:
+    """No slope leads from a prediction of none at all to a count above zero."""
+    at_start = surface.values(np.zeros((1, surface.space.size)))
+    if not np.isfinite(at_start.loss[0]):
+        raise ConvergenceError("the model cannot be solved at its starting values; check the parameters")
+    for row, predicted in zip(rows, at_start.predicted[0], strict=True):
+        if row.observed > 0 and predicted * (row.tested or row.person_years or 1e5) < NONE_EXPECTED:
+            raise InputError(
+                f"{row.place}: the model gives no {row.measure} at all at ages {row.ages}; leave those ages "
+                "out, or if the type has died out, start from a higher transmission_probability"
             )
-        if value < min(losses, default=math.inf):
-            best = origin + jnp.matmul(axes, z, precision="highest")
-        z = moved
-        losses.append(float(value))
-        if progress:
-            progress(count, losses[-1])
-        if len(losses) > _ROUND and np.ptp(losses[-_ROUND:]) < _TOLERANCE:
-            return best, losses, True
-    return best, losses, False
 
 
-def _finish(
-    model: CompartmentalModel, offsets: dict[str, Array], free: Sequence[str], to: str, prior: float
-) -> Any:
+def _unfinished(best: Walker, near: Quadratic, steps: int) -> str:
+    if best.status == RUNNING:
+        return f"the loss was still falling after {steps} steps"
+    if best.status == FAILED:
+        return "a step led to values at which the model cannot be solved; try a smaller learning rate"
+    if near.gain > _SETTLED:
+        return f"it stalled where the slopes promise a loss {near.gain:.3g} lower; try more starts"
+    return ""
+
+
+def _finish(space: Space, best: np.ndarray, draws: np.ndarray, rows: Sequence[Target], how: str) -> Any:
     """The model with its provenance, and with the fit's draws in place of any earlier ones."""
-    values = {name: np.asarray(model.values[name]).astype(str).astype(float) for name in model.PARAMETERS}
-    sources = {name: Source("fitted", to) if name in free else model.source_of(name) for name in values}
-    saved = {name: np.asarray(x, float).round(4) for name, x in offsets.items()}
+    model, free = space.start, space.values(best)
+    files = ", ".join(dict.fromkeys(row.file for row in rows)) or "targets given as functions"
+    fitted = Source("fitted", f"hpvjax.calibrate, to {files}")
+    values = {name: np.asarray(x, float) for name, x in (model.values | free).items()}
+    sources = {name: fitted if name in free else model.source_of(name) for name in values}
+    offsets = {name: x.round(6) + 0.0 for name, x in space.offsets(draws, best).items()} if len(draws) else {}
     express = (
-        f"The Laplace approximation to the posterior of {', '.join(free)}, given the targets and a normal "
-        f"prior of standard deviation {prior:g} on the unconstrained scale. All other parameters are fixed."
+        f"{how} the posterior of {', '.join(space.shapes)}, given {files} and the priors. All other "
+        "parameters and the model's structure are taken as known, so real uncertainty is wider."
     )
-    return dataclasses.replace(
-        model, values=values, about=About(model.about.title, sources, values, saved, express if saved else "")
-    )
+    about = About(model.about.title, sources, values, offsets, express if offsets else "")
+    return dataclasses.replace(model, values=values, about=about)
 
 
 def calibrate(
-    model: CompartmentalModel,
+    model: Model,
     targets: Targets | Residuals | Sequence[Targets | Residuals],
-    free: Sequence[str],
+    free: Free,
     optimizer: Any = None,
     *,
+    programme: Programme = None,
+    screening: Screening | None = None,
+    step: float | None = None,
+    prior_width: float = PRIOR_WIDTH,
+    starts: int = 1,
     steps: int = 1000,
-    prior_width: float = 3.0,
     rescale_every: int | None = None,
-    draws: int = 0,
+    uncertainty: str = "laplace",
+    draws: int | None = None,
+    chains: int | None = None,
+    warmup: int | None = None,
     key: Array | None = None,
-    progress: Callable[[int, float], None] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
 ) -> Fit:
-    """Fit the `free` parameters to targets, with any Optax optimiser (by default Adam at 0.02).
+    """Fit the `free` parameters to targets, by Gauss-Newton steps or with any Optax `optimizer`.
 
     A target is a table from `read_targets`, or a function from a model to residuals in standard errors.
-    Each free value has a normal prior around its start, `prior_width` wide on its unconstrained scale
-    (log or logit), which holds still what the data do not inform. With `draws`, the fitted model carries
-    that many from the Laplace approximation, for `model.draws`. `progress(step, loss)` follows the fit.
+    `programme` is the vaccination of the observed population, and `screening` that behind a cohort's cancers.
 
-    With `rescale_every`, the optimiser restarts that often, and whenever it stalls, in units of the
-    parameters' joint standard errors. Each restart costs a derivative per parameter, and speeds up L-BFGS
-    on correlated ones.
+    `free` lists names, or maps each to options: `bounds`, a `prior` as a 95% interval or its `prior_width`,
+    the `types` that are free, `shared` for one value in all entries or in lists of types, and `scaled` for
+    one factor on all entries. Priors are normal on the log or logit scale, by default around the start.
 
-    If the loss is still moving after `steps`, there is a warning and `converged` is False.
+    `starts` run side by side, each for at most `steps`. With `rescale_every`, an Optax optimiser restarts
+    that often in units of the joint standard errors, which speeds up L-BFGS on correlated parameters.
+
+    The fitted model carries `draws` from the "laplace" approximation, or from "nuts" with its `chains` and
+    `warmup`. A `checkpoint` file is kept up to date, and the same call goes on from it.
+    `progress(stage, step, loss)` follows the work. A fit that has not converged warns, and says so.
     """
     checks.count("steps", steps, 1_000_000)
+    checks.count("starts", starts, 1000)
     checks.number("prior_width", prior_width, 1e-3, 1e3)
+    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise InputError(f"optimizer must be one of Optax's, such as optax.lbfgs(), not {optimizer!r:.60}")
     if rescale_every is not None:
         checks.count("rescale_every", rescale_every, 1_000_000)
-    if draws:
-        checks.count("draws", draws, 10_000)
-    space = Space(model, free)
-    given = list(targets) if isinstance(targets, Sequence) else [targets]
-    if not given:
-        raise InputError("there are no targets to fit to")
-    parts = [_as_residuals(part, model) for part in given]
+        if optimizer is None:
+            raise InputError("rescale_every applies only to an Optax optimizer")
+    draws, sampler = _sampling(uncertainty, draws, chains, warmup)
+    key, progress = jax.random.key(0) if key is None else key, progress or (lambda *_: None)
+    space = Space(model, free, prior_width)
+    history = History(as_sequence(programme, model.types), screening, step)
+    objective, rows = _objective(model, targets, space, history)
+    surface = Surface(objective)
+    points = normals(key, 0, (starts, space.size)) * np.minimum(space.prior_width, _SCATTER)[None]
+    options = [
+        repr(
+            (rescale_every, step, optimizer is None, sampler, objective.observer and objective.observer.years)
+        )
+    ]
+    problem = (objective, history.programmes, screening, points, str(surface.dtype), options)
 
-    def residuals(x: Array) -> Array:
-        return jnp.concatenate([*(jnp.ravel(part(space.model(x))) for part in parts), x / prior_width])
+    with Checkpoint(checkpoint, problem) as saved:
+        _require_reachable(surface, rows)
+        method: Method = (
+            GaussNewton(surface) if optimizer is None else Optax(surface, optimizer, rescale_every)
+        )
+        walkers, losses = descend(method, points * (np.arange(starts) > 0)[:, None], steps, saved, progress)
+        best = min(walkers, key=lambda walker: walker.lowest)
+        near = surface.quadratics(best.best[None])[0]
+        if not near.usable:
+            raise ConvergenceError("the solver's derivatives did not converge at the fitted values")
+        if checkpoint is not None and not math.isclose(near.loss, best.lowest, rel_tol=1e-2, abs_tol=0.1):
+            raise saved.mismatch()  # only the loss shows that a target function has changed
+        found = sampler and nuts.sample(surface, best.best, near.curvature, sampler, key, saved, progress)
 
-    optimizer = optax.adam(0.02) if optimizer is None else optimizer
-    best, losses, converged = _descend(residuals, space.size, optimizer, steps, rescale_every, progress)
-    if not converged:
-        warnings.warn(f"the fit had not converged after {steps} steps; give it more", stacklevel=2)
-    offsets = space.split(laplace_offsets(residuals, best, draws, key)) if draws else {}
-    tables = tuple(part for part in given if isinstance(part, Targets))
-    files = sorted({row.place.rsplit(", row", 1)[0] for table in tables for row in table.rows})
-    source = f"hpvjax.calibrate, to {', '.join(files) or 'targets given as functions'}"
-    fitted = _finish(space.model(best), offsets, list(space.shapes), source, prior_width)
-    return Fit(fitted, np.array([*losses, min(losses)]), converged, tables)
+    if found:
+        drawn = found.points.reshape(-1, space.size)
+        drawn = drawn[np.argsort(normals(key, 1, drawn.shape[:1]))[:draws]]
+    else:
+        drawn = best.best[None] + normals(key, 1, (draws, space.size)) @ root_of(near.curvature)
+    how = "Draws by NUTS from" if found else "The Laplace approximation to"
+    fit = Fit(
+        _finish(space, best.best, drawn, rows, how),
+        losses,
+        tuple(rows),
+        space,
+        best.best,
+        near.curvature,
+        surface.values(best.best[None]),
+        surface.values(drawn[:_CHECKED_DRAWS]) if draws else None,
+        found,
+        _unfinished(best, near, steps),
+    )
+    if not fit.converged:
+        warnings.warn(fit.notes[0], stacklevel=2)
+    return fit

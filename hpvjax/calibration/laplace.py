@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.sparse.csgraph import connected_components
 
 from ..errors import ConvergenceError
 
@@ -26,10 +27,29 @@ def whitening(slopes: Array | np.ndarray) -> np.ndarray:
     return directions.T @ (directions / singular[:, None])
 
 
-def laplace_offsets(
-    residuals: Callable[[Array], Array], best: Array, n: int, key: Array | None
-) -> np.ndarray:
-    """`n` draws [draw, parameter] around the best point, in the Gauss-Newton approximation."""
-    slopes = jacobian(residuals, best)
-    noise = jax.random.normal(jax.random.key(0) if key is None else key, (n, len(best)))
-    return np.asarray(noise) @ whitening(slopes).T
+def root_of(curvature: np.ndarray) -> np.ndarray:
+    """The matrix that turns independent standard normals into draws with this precision."""
+    values, axes = np.linalg.eigh(curvature)
+    return axes @ (axes / np.sqrt(np.maximum(values, 1e-12))).T
+
+
+def normals(key: Array, stream: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Standard normal numbers, made on the host so that no shape has to be compiled."""
+    words = jax.random.key_data(key) if jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key) else key
+    return np.random.default_rng([*np.asarray(words).tolist(), stream]).standard_normal(shape)
+
+
+def open_questions(curvature: np.ndarray, prior_width: np.ndarray) -> tuple[list[list[int]], list[int]]:
+    """The sets of parameters that the data cannot separate, and those of which they say next to nothing.
+
+    A parameter is in a set if knowing the others would make its standard error five times smaller, or if
+    the data would then determine it and now leave most of its prior.
+    """
+    alone, among = np.diag(curvature) ** -0.5, np.sqrt(np.diag(np.linalg.inv(curvature)))
+    tangled = (among > 5 * alone) | ((among > 0.7 * prior_width) & (among > 2 * alone))
+    ties = np.abs(curvature * np.outer(alone, alone) - np.eye(len(alone)))
+    linked = tangled[:, None] & (ties >= 0.8 * ties.max(1, keepdims=True))
+    count, labels = connected_components(linked, directed=False)
+    sets = [np.flatnonzero(labels == label).tolist() for label in range(count)]
+    uninformed = (among > 0.9 * prior_width) & (np.bincount(labels)[labels] == 1)
+    return [x for x in sets if len(x) > 1], np.flatnonzero(uninformed).tolist()

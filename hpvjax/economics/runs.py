@@ -62,6 +62,11 @@ class Runs:
         self.converged: Any = True
         self._kept: dict[Any, tuple[Infections, Sequence[Vaccination]]] = {}
 
+    def knowing(self, unvaccinated: Infections) -> "Runs":
+        """These runs, with that without vaccination given."""
+        self._kept[fingerprint(()), True] = unvaccinated, ()
+        return self
+
     def get(self, programmes: Sequence[Vaccination], herd_effect: bool = True) -> Infections:
         """Infections under these programmes, with a leading axis of draws."""
         herd_effect = herd_effect or not programmes

@@ -11,9 +11,11 @@ from jax import Array
 from .. import presets
 from ..economics.analysis import MODEL_DRAWS, analyse, describe, transmission_runs
 from ..economics.inputs import TYPES, EconomicInputs
+from ..economics.policy import Goal, Policy, ask, search
 from ..economics.result import CostEffectiveness
 from ..model import About, Source
 from ..transmission.system import CompartmentalModel
+from .registry import read_inputs
 
 
 @functools.cache
@@ -28,10 +30,14 @@ def _dutch_inputs() -> EconomicInputs:
     return EconomicInputs(values, TYPES, about=About(file["title"], sources, dict(values)))
 
 
-def economic_inputs(**changes: Any) -> EconomicInputs:
-    """The Dutch prices, costs and registry counts, with any of them changed as `replace` would."""
+def economic_inputs(*, registry_years: Sequence[int] | None = None, **changes: Any) -> EconomicInputs:
+    """The Dutch prices, costs and registry counts, with any of them changed as `replace` would.
+
+    A registry's figures may be given as its tables, as in `cancer_cases={"cervix": "cervix.csv"}`. Counts are
+    then means over `registry_years`, a first and a last, or by default over all of a table's years.
+    """
     EconomicInputs.check_names(changes)
-    return _dutch_inputs().replace(**changes)
+    return _dutch_inputs().replace(**read_inputs(changes, registry_years))
 
 
 def cost_effectiveness(
@@ -66,3 +72,33 @@ def cost_effectiveness(
         model, strategies, inputs, draws=draws, key=key, effect=effect, model_draws=model_draws, **timing
     )
     return analyse(evaluation, transmission_runs(evaluation))
+
+
+def best_policy(
+    model: CompartmentalModel,
+    strategy: Any,
+    vary: Mapping[str, Sequence[float]],
+    *,
+    budget: float | None = None,
+    doses: float | None = None,
+    cancer_fall: float | None = None,
+    inputs: EconomicInputs | None = None,
+    effect: str = "life_years",
+    years: int | None = 100,
+    from_year: Any = None,
+    born: Sequence[Any] | None = None,
+    step: float | None = None,
+    starts: int = 2,
+) -> Policy:
+    """The programme with the most health within a `budget` or `doses`, or the cheapest to a `cancer_fall`.
+
+    `vary` maps any of "girls", "boys", "age", "catch_up_girls", "catch_up_boys" and "catch_up_to_age" to
+    its lowest and highest value. They are those of the strategy's last programme, and of its first campaign.
+
+    The budget is the discounted spending on doses, and the fall is the share of cancers due to HPV that is
+    averted. Both are for the years and people that `cost_effectiveness` counts, at the posterior means.
+    """
+    inputs = _dutch_inputs() if inputs is None else inputs
+    timing = {"years": years, "from_year": from_year, "born": born, "step": step}
+    evaluation = describe(model, {"given": strategy}, inputs, draws=None, key=None, effect=effect, **timing)
+    return search(ask(evaluation, vary, Goal(budget, doses, cancer_fall), starts))

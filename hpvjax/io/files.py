@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import os
-import tomllib
 import typing
 import uuid
 from collections.abc import Iterator, Mapping
@@ -13,9 +12,10 @@ from typing import Any, TypeVar
 import pydantic
 
 from ..errors import InputError, unknown
+from .typed_toml import parse, tidy
 
 PathLike = str | os.PathLike[str]
-_MAX_BYTES = 200_000_000
+MAX_BYTES = 200_000_000
 
 
 class Strict(pydantic.BaseModel):
@@ -36,15 +36,25 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def read_text(path: PathLike) -> str:
-    """A file's text from UTF-8, UTF-16 or Windows-1252, with any kind of line end."""
+def read_bytes(path: PathLike) -> bytes:
+    """A file's content, if it is of a sensible size."""
     try:
         with open(path, "rb") as file:
-            data = file.read(_MAX_BYTES + 1)
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > _MAX_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {_MAX_BYTES // 1_000_000} MB")
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {MAX_BYTES // 1_000_000} MB")
+    return data
+
+
+def read_text(path: PathLike) -> str:
+    """A file's text."""
+    return decode(path, read_bytes(path))
+
+
+def decode(path: PathLike, data: bytes) -> str:
+    """Text from UTF-8, UTF-16 or Windows-1252, with any kind of line end."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
     elif b"\0" in data[:2]:
@@ -55,7 +65,7 @@ def read_text(path: PathLike) -> str:
         with contextlib.suppress(UnicodeError):
             text = data.decode(encoding)
             if "\0" not in text:
-                return text.replace("\r\n", "\n").replace("\r", "\n")
+                return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     raise InputError(f"{path}: is not a text file; save it as UTF-8")
 
 
@@ -78,10 +88,7 @@ def read_toml(path: PathLike, schema: type[Schema], newest_format: int) -> Schem
     """A TOML file, checked against its schema."""
     text = read_text(path)
     with located(path):
-        try:
-            content = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"is not valid TOML: {error}") from None
+        content = tidy(parse(text), schema)
         if not content:
             raise InputError("is empty")
         version = content.get("format")

@@ -16,6 +16,7 @@ from ..hpv_types import HPV_TYPES, Pool, Types, members
 from ..model import About, Knots, Model, Source
 from ..prevention.vaccine import Vaccine
 from .files import PathLike, Strict, located, read_toml, write_text
+from .own_setting import with_tables
 
 FORMAT = 1
 
@@ -49,8 +50,14 @@ class _Preset(Strict):
     draws: _Draws | None = None
 
 
-def load(preset: PathLike) -> Any:
-    """A built-in model by name, such as "netherlands", or one from a preset file."""
+def load(preset: PathLike, **changes: Any) -> Any:
+    """A built-in model by name, such as "netherlands", or one from a preset file.
+
+    `changes` are as for `replace`, but a curve by age or by year may also be a table's file, or one for
+    each sex: `load("netherlands", mortality="life-table.xlsx")`.
+    """
+    if changes:
+        return with_tables(load(preset), changes)
     if isinstance(preset, str) and preset in presets.SETTINGS:
         return _read(presets.SETTINGS[preset])
     path = Path(preset)

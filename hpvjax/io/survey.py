@@ -10,8 +10,9 @@ from ..calibration.debut import Answers, DebutFit, fit_hazards
 from ..errors import InputError
 from ..model import SEXES
 from ..population.debut import YOUNGEST
+from .cells import number, sex_of
 from .files import PathLike, located
-from .tables import number, read_table, sex_of
+from .tables import read_table
 
 _AGES = ("age", "debut_age", "debut_from", "debut_to")
 _OLDEST = 120
@@ -69,7 +70,7 @@ def read_survey(path: PathLike) -> dict[str, Answers]:
 
 
 def fit_debut(path: PathLike) -> DebutFit:
-    """Fit and compare hazards of sexual debut, from a survey in a CSV or TSV file.
+    """Fit and compare hazards of sexual debut, from a survey in a CSV, TSV or xlsx file.
 
     The columns are `sex`, the `age` at the interview, and `debut_age` or the range `debut_from` to
     `debut_to`, all empty for someone who has not made their debut. `count` may give a row's weight.

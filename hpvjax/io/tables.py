@@ -1,108 +1,205 @@
-"""Delimited text tables, read as people save them and written so that spreadsheets show them as they are."""
+"""Tables, read as people save them and written so that spreadsheets show them as they are."""
 
-import csv
-import io
-import math
 import re
-import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError, unknown
-from .files import PathLike, read_text
+from .cells import SEXES, as_name, is_band, is_date
+from .files import PathLike, located
+from .sheets import Grid, Lines, read_grids
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MISSING = ("", "na", "n/a")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[., '])\d{3}((?P=mark)\d{3})*")
-_SEXES = dict.fromkeys(("female", "females", "f", "women", "woman", "girls"), "female")
-_SEXES |= dict.fromkeys(("male", "males", "m", "men", "man", "boys"), "male")
+_MISSING = ("", "na", "n/a", "#n/a", "null", "-")
+_SYNONYMS = {
+    "age": ("ages", "age_group", "agegroup", "agegrp", "age_band", "age_range", "leeftijd", "lftd"),
+    "sex": ("gender",),
+    "hpv": ("genotype", "hpv_type", "type"),
+}
+_UNIT = re.compile(
+    r"_?[(\[]?(?:(?P<percent>%)|(?:per|/)_?(?P<per>10(?:[_,.]?0)*)|years)[)\]]$|_?(?P<bare>%)$"
+)
+_PER = re.compile(r"(?:_per_|/)(?P<per>10(?:[_,.]?0)*)$")
+_FOOTNOTE = re.compile(r"(source|note|footnote|bron)s?\b|[*†©]", re.IGNORECASE)
+_TITLE_ROWS = 20
 
 
 class Row(NamedTuple):
-    """A row's cells that are not empty, by column, and its line in the file."""
+    """A row's cells that are not empty, by column, and where it is: its line, and in a wide table more."""
 
-    line: int
+    line: str
     cells: dict[str, str]
 
 
-def clean(text: str) -> str:
-    """Text without stray spaces, invisible marks or typographic variants."""
-    return " ".join(re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", text)).split())
+class _Heading(NamedTuple):
+    text: str
+    name: str
+    percent: bool
+    per: str | None
 
 
-def as_name(text: str) -> str:
-    """A heading or a label in lower case with underscores."""
-    return re.sub(r"[\s_-]+", "_", clean(text).lower())
+def _headings(
+    cells: list[str], known: Collection[str], synonyms: Mapping[str, Collection[str]]
+) -> list[_Heading]:
+    """A heading may carry a unit, as in "value (%)" and "rate per 1000"."""
+    headings = []
+    for text in cells:
+        name = as_name(text)
+        unit = None if name in known else _UNIT.search(name) or _PER.search(name)
+        found = unit.groupdict() if unit else {}
+        per = found.get("per") and re.sub(r"\D", "", found["per"])
+        percent = bool(found.get("percent") or found.get("bare"))
+        headings.append(_Heading(text, name[: unit.start()] if unit else name, percent, per))
+    for name in set(known) - {x.name for x in headings}:
+        others = [
+            i for i, x in enumerate(headings) if x.name in synonyms.get(name, ()) and x.name not in known
+        ]
+        for i in others[:1]:
+            headings[i] = headings[i]._replace(name=name)
+    return headings
 
 
-def sex_of(text: str) -> str:
-    """A cell as "female" or "male"."""
-    if as_name(text) not in _SEXES:
-        raise unknown("sex", text, ("female", "male"))
-    return _SEXES[as_name(text)]
+def _is_numeric(cells: list[str]) -> bool:
+    return all(re.fullmatch(r"[-+]?[\d.,' ]*\d(e[-+]?\d+)?%?|", cell, re.IGNORECASE) for cell in cells)
 
 
-def read_table(path: PathLike, required: Collection[str], optional: Collection[str]) -> list[Row]:
-    """The rows under the first line that looks like the header. Lines that start with # are comments."""
-    text, known = read_text(path), [*required, *optional]
-    best: tuple[int, int, list[tuple[int, list[str]]]] = (0, 0, [])
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            lines = [(reader.line_num, [clean(cell) for cell in cells]) for cells in reader]
-        except csv.Error as error:
-            raise InputError(f"{path}, row {reader.line_num}: {error}") from None
-        lines = [(line, cells) for line, cells in lines if any(cells) and not cells[0].startswith("#")]
-        for index, (_, cells) in enumerate(lines[:20]):
-            matches = len({as_name(cell) for cell in cells} & set(known))
-            best = max(best, (matches, -index, lines[index:]), key=lambda found: found[:2])
-    if not best[0]:
-        raise InputError(f"{path}: has no header row; it needs the columns {', '.join(required)}")
-    (header_line, header), *body = best[2]
-    names = [as_name(cell) for cell in header]
+def _find_header(
+    path: PathLike, known: Collection[str], synonyms: Mapping[str, Collection[str]], lone: bool
+) -> Lines | None:
+    """The lines from the one that is most like a header."""
+
+    def score(grid: Grid, index: int) -> tuple[int, bool, int]:
+        cells, below = grid.lines[index][1], [cells for _, cells in grid.lines[index + 1 :]]
+        points = 2 * len({x.name for x in _headings(cells, known, synonyms)} & set(known))
+        if "value" in known:
+            bands, sexes = sum(map(is_band, cells)), {SEXES.get(as_name(cell)) for cell in cells}
+            points += 2 * bands * (bands > 1) + 4 * ({"female", "male"} <= sexes)
+        if lone and not points and below and sum(map(bool, cells)) == 1:
+            points = int(not _is_numeric(cells) and _is_numeric(below[0]))
+        return points, all(not any(row[len(cells) :]) for row in below[:100]), -index
+
+    found = []
+    for grid in read_grids(path):
+        scores = [score(grid, index) for index in range(min(len(grid.lines), _TITLE_ROWS))]
+        found.append((max(scores, key=lambda x: (x[0], x[2]), default=(0, False, 0)), grid))
+    (points, _, index), grid = max(found, key=lambda x: x[0], default=((0, False, 0), Grid(None, [])))
+    rivals = [x.sheet for own, x in found if x.sheet and 2 * own[0] > points]
+    if points and len(rivals) > 1:
+        raise InputError(
+            f"{path}: has tables in the sheets {', '.join(map(repr, rivals))}; name one, as in {path}#{rivals[0]}"
+        )
+    return grid.lines[-index:] if points else None
+
+
+def _across(headings: list[_Heading], known: Collection[str]) -> tuple[str, list[int]]:
+    """The column whose entries stand across the header of a wide table, and their places."""
+    names = [x.name for x in headings]
+
+    def places(pattern: str) -> list[int]:
+        return [i for i, name in enumerate(names) if re.fullmatch(pattern, name) and name not in known]
+
+    if "value" not in known or "value" in names:
+        return "", []
+    bands, numbers = (
+        [i for i, x in enumerate(headings) if is_band(x.text) or is_date(x.text)],
+        places(r"\d{1,3}"),
+    )
+    if "age" in known and (len(bands) > 1 or (len(numbers) > 2 and "age" not in names)):
+        return "age", sorted(bands + numbers)
+    for column, own in (("sex", places("|".join(SEXES))), ("year", places(r"(19|20)\d\d"))):
+        if own and column in known and column not in names:
+            return column, own
+    return "", []
+
+
+def _cells(headings: list[_Heading], texts: list[str], known: Collection[str]) -> dict[str, str]:
+    cells = {}
+    for heading, text in zip(headings, texts, strict=False):
+        if heading.name in known and text.lower() not in _MISSING:
+            cells[heading.name] = f"{text.removesuffix('%')}%" if heading.percent else text
+            cells |= {"per": heading.per} if heading.per else {}
+    return cells
+
+
+def _long(
+    headings: list[_Heading], body: Lines, known: Collection[str], synonyms: Mapping[str, Collection[str]]
+) -> Iterator[Row]:
+    """One row for each observation, whichever way the table is laid out."""
+    column, places = _across(headings, known)
+    if not column:
+        yield from (Row(str(line), _cells(headings, cells, known)) for line, cells in body)
+        return
+    body = [(line, cells + [""] * (len(headings) - len(cells))) for line, cells in body]
+    labels = _headings([cells[max(places[0] - 1, 0)] for _, cells in body], known, synonyms)
+    if places[0] and all(label.name in known for label in labels):  # the columns stand down the side
+        if len({label.name for label in labels}) < len(labels):
+            raise InputError("has a label twice down its side; give each observation a row of its own")
+        for i in places:
+            own = _cells(labels, [cells[i] for _, cells in body], known) | {column: headings[i].text}
+            yield Row(f"{body[0][0]}, under {headings[i].text}", own)
+        return
+    for line, cells in body:
+        for i in places:
+            if value := _cells([headings[i]._replace(name="value")], [cells[i]], known):
+                own = _cells(headings, cells, known) | value | {column: headings[i].text}
+                yield Row(f"{line}, under {headings[i].text}", own)
+
+
+def read_table(
+    path: PathLike,
+    required: Collection[str],
+    optional: Collection[str],
+    synonyms: Mapping[str, Collection[str]] | None = None,
+    *,
+    lone: bool = False,
+) -> list[Row]:
+    """The rows of a CSV, TSV or xlsx file, under the line that is most like its header.
+
+    If "value" is among the columns, ages, sexes or years may stand across the header with values under them.
+    With `lone`, a single column of unknown name is the value.
+    """
+    known, synonyms = [*required, *optional], _SYNONYMS | dict(synonyms or {})
+    if not (lines := _find_header(path, known, synonyms, lone)):
+        raise InputError(f"{path}: has no header row; it needs columns such as {', '.join(known[:6])}")
+    (header_line, header), *rest = lines
+    headings, place = _headings(header, known, synonyms), f"{path}, row {header_line}"
+    names = [x.name for x in headings]
+    strange = [i for i, name in enumerate(names) if name and name not in known]
     for name in filter(None, names):
         if names.count(name) > 1:
-            raise InputError(f"{path}, row {header_line}: the column {name} appears twice")
+            raise InputError(f"{place}: the column {name} appears twice")
         # Columns for notes are welcome, but a misspelt one would silently lose its data.
         if name not in known and "did you mean" in str(problem := unknown("column", name, known, cutoff=0.8)):
-            raise InputError(f"{path}, row {header_line}: {problem}")
-    if missing := [name for name in required if name not in names]:
-        raise InputError(f"{path}, row {header_line}: the column {missing[0]} is missing")
-    rows = []
+            raise InputError(f"{place}: {problem}")
+    wide = _across(headings, known)[0]
+    if (
+        lone
+        and not wide
+        and len(strange) == 1
+        and not set(names) & (set(known) - {"age", "sex", "year", "class"})
+    ):
+        headings[strange[0]], names[strange[0]] = headings[strange[0]]._replace(name="value"), "value"
+    if missing := [name for name in required if name not in (*names, *((wide, "value") if wide else ()))]:
+        raise InputError(f"{place}: the column {missing[0]} is missing")
+    if per := next((x for x in headings if x.per and x.name in known and "per" not in known), None):
+        raise InputError(
+            f"{place}: the column {per.text!r} must hold plain numbers, and not be per {per.per}"
+        )
+    while rest and sum(map(bool, rest[-1][1])) == 1 and _FOOTNOTE.match("".join(rest[-1][1])):
+        rest.pop()
+    body = [x for x in rest if list(map(as_name, x[1])) != list(map(as_name, header))]
     for line, cells in body:
-        if [as_name(cell) for cell in cells] == names:
-            continue
         if any(cells[max(i for i, name in enumerate(names) if name) + 1 :]):
             raise InputError(
                 f"{path}, row {line}: has more cells than the header; is a decimal comma unquoted?"
             )
-        pairs = zip(names, cells, strict=False)
-        rows.append(
-            Row(line, {name: cell for name, cell in pairs if name in known and cell.lower() not in _MISSING})
-        )
+    with located(path):
+        rows = list(_long(headings, body, known, synonyms))
     if not rows:
         raise InputError(f"{path}: has a header but no rows")
     return rows
-
-
-def number(column: str, text: str, *, count: bool = False) -> float:
-    """A cell as a number, with a decimal point or comma, or as a percentage.
-
-    In a `count`, 1,234 and 1.234 may mean either a thousand and more or one and a bit, and are refused.
-    """
-    digits = text.removesuffix("%").strip().replace("\u2212", "-")
-    if grouped := _GROUPED.fullmatch(digits):
-        if grouped["mark"] in " '" or digits.count(grouped["mark"]) > 1:
-            digits = digits.replace(grouped["mark"], "")
-        elif count:
-            raise InputError(f"{column} is {text!r}, which is ambiguous; write it without a thousands mark")
-    digits = digits.replace(",", ".")
-    if not _NUMBER.fullmatch(digits) or not math.isfinite(float(digits)):
-        raise InputError(f"{column} is {text!r}, which is not a number")
-    return float(digits) / 100 if text.endswith("%") else float(digits)
 
 
 def to_csv(frame: "pd.DataFrame") -> str:

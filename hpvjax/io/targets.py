@@ -1,85 +1,221 @@
-"""Target files: one observation to a row."""
+"""Target files: one observation to a row, or to a cell of a wide table."""
 
+import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..calibration.targets import MEASURES, Target, Targets
+from ..calibration.observer import STANDARDS
+from ..calibration.targets import BOTH_SEXES, Target, Targets, is_incidence
 from ..errors import InputError, unknown
+from ..model import SEXES
+from .by_age import Population, Source, band_of
+from .cells import Bands, as_name, clean, hpv_of, number, sex_of, whole
 from .files import PathLike, located
-from .tables import as_name, number, read_table, sex_of
+from .tables import Row, read_table
 
-_REQUIRED = ("hpv", "sex", "age_from", "age_to", "measure")
-_FORMS = (("positive", "tested"), ("cases", "person_years"), ("value",))
-_COUNTS = ("positive", "tested", "cases", "person_years")
-_NUMBERS = (*_COUNTS, "value", "lower", "upper", "year", "sensitivity", "specificity")
+_FORMS = (("positive", "tested"), ("cases", "person_years"), ("value", "lower", "upper"))
+_COUNTS = ("positive", "tested", "cases", "person_years", "per")
+_SHARES = ("value", "lower", "upper", "sensitivity", "specificity")
+_NUMBERS = (*_COUNTS, *_SHARES, "dispersion", "weight")
+COLUMNS = ("hpv", "sex", "age", "measure", "age_from", "age_to", *_NUMBERS, "year", "standard")
+_SYNONYMS = {"positive": ("positives",), "tested": ("n", "sample_size")}
+
+# Other names for measures, among them HPVsim's. Those that count cases have the count as their value.
+_COUNTED = dict.fromkeys(("cancers", "cancer_cases"), "cancer_incidence") | {"infections": "incidence"}
+_MEASURES = _COUNTED | {
+    "hpv_prevalence": "prevalence",
+    "hpv_incidence": "incidence",
+    "lsil_prevalence": "cin1_prevalence",
+    "hsil_prevalence": "cin2plus_prevalence",
+    "cancerous_genotype_dist": "cancer_share",
+    "cin_genotype_dist": "cin2plus_share",
+}
+_USUAL = ("prevalence", "incidence", "cin2plus_incidence", "cancer_incidence", "cancer_share", "cancers")
+_INTERVAL = re.compile(r"\[(?:([^,;]+),([^,;]+)|([^;]+);([^;]+))\]")
 
 
-def read_targets(path: PathLike) -> Targets:
-    """Read observations for `calibrate` from a CSV or TSV file.
+def read_targets(
+    path: PathLike,
+    *,
+    population: Source | None = None,
+    ages: Sequence[int] | None = None,
+    years: Sequence[int] | None = None,
+    **columns: Any,
+) -> Targets:
+    """Read observations for `calibrate` from a CSV, TSV or xlsx file.
 
-    The columns are hpv (a number, or a pool's label), sex, age_from, age_to (both included) and measure,
-    and then positive and tested, or cases and person_years, or value with an optional 95% interval in lower
-    and upper. Optional columns give the year, and a test's sensitivity and specificity.
+    The columns are hpv, sex, measure, and age or else age_from and age_to (both included); and then positive
+    and tested, or cases and person_years, or value with an optional 95% interval in lower and upper. Optional
+    columns are year, sensitivity, specificity, dispersion, weight, per and standard. A keyword, such as
+    `sex="female"`, stands for a column that the file lacks.
+
+    `population` is a table of people by age, or one for each sex. It weighs the ages within a band, and is
+    the denominator of yearly counts. `ages` and `years` each keep only the rows from a first to a last.
     """
-    targets: dict[Target, Target] = {}
-    for line, cells in read_table(path, _REQUIRED, _NUMBERS):
+    for name in columns:
+        if name not in COLUMNS:
+            raise unknown("column", name, [*COLUMNS, "population", "ages", "years"])
+    for name, ends in (("ages", ages), ("years", years)):
+        if ends is not None and not (isinstance(ends, list | tuple) and len(ends) == 2):
+            raise InputError(f"{name} must be the first and the last to keep, not {ends!r}")
+        checks.within(name, ends or 0, 0)
+    rows = _filled(path, read_table(path, [], [*COLUMNS, "name"], _SYNONYMS), columns)
+    # HPVsim's layout calls the measure `name`, and gives each band by its first age.
+    of_hpvsim = all("measure" not in cells for _, cells in rows)
+    bands = Bands([cells["age"] for _, cells in rows if "age" in cells], starts=of_hpvsim)
+    people, targets = None if population is None else Population(population), dict[Target, Target]()
+    for line, cells in rows:
         with located(f"{path}, row {line}"):
-            target = _target(f"{Path(path).name}, row {line}", cells)
+            target = _target(f"{Path(path).name}, row {line}", cells, bands)
             if twin := targets.get(target._replace(place="")):
-                raise InputError(f"repeats {twin.place.rpartition(', ')[2]}")
-        targets[target._replace(place="")] = target
+                raise InputError(f"repeats row {twin.place.rpartition(', row ')[2]}")
+            if _is_kept(target, ages, years):
+                targets[target._replace(place="")] = _in_population(target, people) if people else target
+    if not targets:
+        raise InputError(f"{path}: no row lies within the ages and years that are to be kept")
+    if people and not people.has_sexes and {x.sex for x in targets} not in ({"female"}, {"male"}):
+        raise InputError(f"{path}: has both sexes, and the population has no column sex")
     return Targets(list(targets.values()))
 
 
-def _whole(column: str, text: str) -> int:
-    value = number(column, text)
-    if value < 0 or value % 1:
-        raise InputError(f"{column} is {text!r}; it must be a whole number, zero or more")
-    return int(value)
+def _filled(path: PathLike, rows: list[Row], columns: dict[str, Any]) -> list[Row]:
+    """The rows with the columns that were given as keywords."""
+    present = {name for _, cells in rows for name in cells}
+    if twice := sorted(present & columns.keys()):
+        raise InputError(f"{path}: has its own column {twice[0]}, which cannot also be given")
+    present |= columns.keys()
+    missing = [x for x, names in (("hpv", {"hpv"}), ("measure", {"measure", "name"})) if not present & names]
+    if missing:
+        missing += ["sex"] * ("sex" not in present)
+        raise InputError(
+            f"{path}: does not say its {' or '.join(missing)}; add such columns, or give one value for all rows"
+        )
+    texts = {
+        x: "+".join(map(str, v)) if isinstance(v, list | tuple) else clean(str(v)) for x, v in columns.items()
+    }
+    texts |= {x: f"{v:.15e}" for x, v in columns.items() if isinstance(v, float) and x in _NUMBERS}
+    return [row._replace(cells=row.cells | texts) for row in rows]
 
 
-def _target(place: str, cells: dict[str, str]) -> Target:
-    for column in _REQUIRED:
+def _is_kept(target: Target, ages: Sequence[int] | None, years: Sequence[int] | None) -> bool:
+    if years is not None and target.year is None:
+        raise InputError("has no year, so it cannot be chosen by years")
+    oldest = target.age_from if target.age_to is None and ages and ages[1] >= 99 else target.age_to
+    of_age = ages is None or (oldest is not None and ages[0] <= target.age_from and oldest <= ages[1])
+    return of_age and (years is None or years[0] <= (target.year or 0) <= years[1])
+
+
+def _in_population(target: Target, people: Population) -> Target:
+    if target.standard:
+        return target
+    sexes, band = SEXES if target.sex == BOTH_SEXES else (target.sex,), (target.age_from, target.age_to)
+    strata = tuple(stratum for sex in sexes for stratum in people.strata(sex, band, target.year))
+    if not (size := sum(stratum.people for stratum in strata)):
+        raise InputError(f"the population has nobody aged {target.ages}")
+    if target.cases is not None and target.person_years is None:
+        if target.cases > size:
+            raise InputError(
+                f"has {target.cases:g} cases, in a population of only {size:g}; is it in thousands?"
+            )
+        target = target._replace(person_years=size)
+    return target._replace(strata=strata)
+
+
+def _measure(text: str) -> str:
+    name = as_name(text.replace("+", "plus ").replace(" _", "_")).strip("_")
+    measure = _MEASURES.get(name, name)
+    if not measure.endswith(("prevalence", "incidence", "_share")):
+        raise unknown("measure", text, _USUAL)
+    return measure
+
+
+def _target(place: str, cells: dict[str, str], bands: Bands) -> Target:
+    cells = {"measure": cells["name"]} | cells if "name" in cells else dict(cells)
+    for column in ("hpv", "measure"):
         if column not in cells:
             raise InputError(f"{column} is empty")
-    label = re.sub(r"^hpv[ _-]?", "", cells["hpv"], flags=re.IGNORECASE)
-    hpv = _whole("hpv", label) if re.fullmatch(r"-?\d+([.,]0*)?", label) else label
-    sex, measure = sex_of(cells["sex"]), as_name(cells["measure"])
-    if measure not in MEASURES:
-        raise unknown("measure", cells["measure"], MEASURES)
-    youngest, oldest = _whole("age_from", cells["age_from"]), _whole("age_to", cells["age_to"])
-    if oldest < youngest:
-        raise InputError(f"age_to is {oldest}, which is below age_from, {youngest}")
-    values: dict[str, Any] = {c: number(c, cells[c], count=c in _COUNTS) for c in _NUMBERS if c in cells}
+    measure = _measure(cells["measure"])
+    if "sex" not in cells and measure in ("prevalence", "incidence"):
+        raise InputError("sex is missing")
+    sex = as_name(cells.get("sex", "female"))  # lesions and cancers are of the cervix
+    sex = BOTH_SEXES if sex in (BOTH_SEXES, "all", "total", "both_sexes") else sex_of(cells.get("sex", sex))
+    has_ages = cells.keys() & {"age", "age_from", "age_to"}
+    band = (
+        band_of(cells, bands)
+        if has_ages or not (measure.endswith("_share") or "standard" in cells)
+        else (0, None)
+    )
+    if as_name(cells["measure"]) in _COUNTED and "value" in cells and "cases" not in cells:
+        cells["cases"] = cells.pop("value")
+    values: dict[str, Any] = _numbers(cells, measure)
+    if "year" in cells:
+        values["year"] = whole("year", cells["year"])
+        checks.year("year", values["year"])
+    if "standard" in cells:
+        values["standard"] = as_name(cells["standard"])
+        if values["standard"] not in STANDARDS:
+            raise unknown("standard population", cells["standard"], STANDARDS)
     _check(values, measure)
-    return Target(place, hpv, sex, youngest, oldest, measure, **values)
+    return Target(place, hpv_of(cells["hpv"]), sex, *band, measure, **values)
 
 
-def _check(values: dict[str, float], measure: str) -> None:
-    forms = [form for form in _FORMS if any(column in values for column in form)]
-    if len(forms) != 1 or not all(column in values for column in forms[0]):
+def _numbers(cells: dict[str, str], measure: str) -> dict[str, float]:
+    if interval := _INTERVAL.fullmatch(cells.get("value", "")):
+        if cells.keys() & {"lower", "upper"}:
+            raise InputError("has an interval as its value, and another in lower and upper")
+        ends = dict(zip(("lower", "upper"), map(str.strip, filter(None, interval.groups())), strict=True))
+        cells = {name: text for name, text in cells.items() if name != "value"} | ends
+    values = {
+        x: number(x, text, count=x in _COUNTS or ("per" in cells and "," in text))
+        for x, text in cells.items()
+        if x in _NUMBERS
+    }
+    for column, value in values.items():
+        if value == 0 and column in ("tested", "person_years", "per", "dispersion", "weight", *_SHARES[3:]):
+            raise InputError(f"{column} is 0; it must be above zero")
+    if per := values.pop("per", None):
+        values |= {column: values[column] / per for column in _FORMS[2] if column in values}
+        values |= {"weight": values["weight"] * per**2} if "weight" in values else {}
+    for column, value in values.items():
+        if column in _FORMS[2] and is_incidence(measure) and value > 1:
+            raise InputError(
+                f"{column} is {value:g}, and must be per person per year; for a rate per 100,000 give per as "
+                "100000, and for a count use the column cases or the measure 'cancers'"
+            )
+        checks.within(column, value, 0, 1 if column in _SHARES else math.inf)
+    if values.keys() >= {"lower", "upper"} and "value" not in values:
+        values["value"] = (values["lower"] + values["upper"]) / 2
+    if values.keys() >= {"value", "tested"} and not values.keys() & {"positive", "lower", "upper"}:
+        values["positive"] = values.pop("value") * values["tested"]
+    return values
+
+
+def _check(values: dict[str, Any], measure: str) -> None:
+    given = values.keys()
+    forms = [form for form in _FORMS if given & set(form)]
+    if len(forms) != 1 or forms[0][0] not in given or ("positive" in given and "tested" not in given):
         raise InputError(
             "needs positive and tested, or cases and person_years, or value, and only one of these"
         )
-    is_share = measure == "prevalence"
-    for column, value in values.items():
-        if column == "year":
-            checks.year(column, value)
-        else:
-            checks.within(column, value, 0, float("inf") if column in _COUNTS else 1)
-    if ("cases" in values and is_share) or ("tested" in values and not is_share):
+    if ("cases" if not is_incidence(measure) else "tested") in given:
         raise InputError("a prevalence takes positive and tested; an incidence takes cases and person_years")
-    if not is_share and values.keys() & {"sensitivity", "specificity"}:
+    if not measure.endswith("prevalence") and given & {"sensitivity", "specificity"}:
         raise InputError("sensitivity and specificity apply only to a prevalence")
-    if 0 in (values.get("tested"), values.get("person_years")):
-        raise InputError(f"{forms[0][-1]} is 0, so the row says nothing")
+    if values.get("sensitivity", 1) + values.get("specificity", 1) <= 1:
+        raise InputError("sensitivity and specificity add up to 1 or less, so the test would say nothing")
     if values.get("positive", 0) > values.get("tested", 0):
         raise InputError(
             f"positive is {values['positive']:g}, which is more than the {values['tested']:g} tested"
         )
-    if values.keys() & {"lower", "upper"}:
-        low, value, high = (values.get(column, float("nan")) for column in ("lower", "value", "upper"))
+    for column, needs in (("dispersion", "cases"), ("weight", "value"), ("standard", "value")):
+        if column in given and needs not in given:
+            raise InputError(f"{column} applies only to a row with {needs}")
+    if given & {"lower", "upper"}:
+        low, value, high = (values.get(column, math.nan) for column in ("lower", "value", "upper"))
         if not (low <= value <= high and low < high):
             raise InputError("lower and upper must both be given, one on each side of value")
+        if "weight" in given:
+            raise InputError("has both an interval and a weight; keep one")

@@ -21,6 +21,7 @@ from .system import NaturalHistory
 UNVACCINATED, UNPROTECTED = -2, -1  # groups 0, 1, ... are protected by the programme of that index
 CIN2PLUS = "cin2plus_incidence"  # the event on which a vaccine's residual efficacy acts
 STATUSES = ("unvaccinated", "vaccinated")
+BY_CLASS = "prevalence_by_class"  # what the last activity classes each add to prevalence
 
 
 class Compartment(NamedTuple):
@@ -179,7 +180,7 @@ def build_chain(
     reachable = _reach([birth], links)
 
     counts = [r for r in requests if r.measure == "incidence"]
-    given = (Request("prevalence"), Request("force_of_infection"), *counts)
+    given = (Request("prevalence"), Request("force_of_infection"), Request(BY_CLASS), *counts)
     readouts = [r for r in requests if r not in given]
     weights = [_weights(r, history, graph, reachable) for r in (Request("prevalence"), *readouts)]
     needed = reachable & _reach({x.source for w in weights for x in w}, links, backward=True)

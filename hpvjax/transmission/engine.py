@@ -21,7 +21,7 @@ from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import Vaccination
 from .by_cohort import ByCohort
 from .by_year_class import ByYearClass
-from .compartments import CIN2PLUS, STATUSES, Labels, Request, build_chain
+from .compartments import BY_CLASS, CIN2PLUS, STATUSES, Labels, Request, build_chain
 from .setting import MEN, WOMEN, Setting, Steady
 from .system import Characteristics, CompartmentalModel
 
@@ -76,7 +76,7 @@ def _requests(model: CompartmentalModel, options: Options) -> tuple[Request, ...
     default = ["prevalence", "incidence", *dict.fromkeys(name for h in histories for name in h.events), FORCE]
     known = [*default, "protected", *dict.fromkeys(state for h in histories for state in h.states)]
     for measure in options.measures or ():
-        if measure not in known:
+        if measure not in known and (measure != BY_CLASS or options.by_status):
             raise unknown("measure", measure, known)
     requests = [Request(measure) for measure in options.measures or default]
     split = [r._replace(status=status) for r in requests if r.measure != FORCE for status in STATUSES]
@@ -187,6 +187,8 @@ def measure(labels: Sequence[Labels], *sexes: Yearly) -> Measured:
             return yearly.readouts[labelled.readouts.index(request)]
         if request in labelled.counts:
             return yearly.counts[labelled.counts.index(request)]
+        if request.measure == BY_CLASS:
+            return jnp.moveaxis(yearly.driver, 0, 1)
         return jnp.moveaxis(yearly.hazard, 0, 1) if request.measure == FORCE else total(yearly.driver)
 
     pairs = list(zip(labels, sexes, strict=True))

@@ -1,0 +1,101 @@
+"""The file from which an interrupted fit goes on."""
+
+import contextlib
+import copy
+import hashlib
+import os
+import time
+import zipfile
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import jax
+import numpy as np
+
+from ..errors import InputError
+
+FORMAT = 1
+_EVERY = 2.0  # seconds between writes
+Tree = TypeVar("Tree")
+
+
+def _digest(tree: Any) -> str:
+    digest = hashlib.sha256()
+    for leaf in jax.tree.leaves(tree):
+        digest.update(np.asarray(leaf).tobytes())
+    return digest.hexdigest()
+
+
+class Checkpoint:
+    """The state of each stage of one fit, as plain arrays. Without a path it keeps nothing.
+
+    It is written every few seconds, and on leaving a `with` block for any reason.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None, problem: Any) -> None:
+        """`problem` is a tree of all that must be the same for a fit to go on."""
+        self.path, self._written = None if path is None else Path(path), time.monotonic()
+        self._arrays = {"hpvjax_checkpoint": np.array(FORMAT), "problem": np.array(_digest(problem))}
+        if self.path is not None and self.path.exists():
+            self._read(self.path)
+        self.write()
+
+    def _read(self, path: Path) -> None:
+        try:
+            with np.load(path, allow_pickle=False) as file:
+                found = dict(file)
+            version, problem = int(found["hpvjax_checkpoint"]), found["problem"]
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            raise InputError(f"{path}: is not a checkpoint, and would be lost; choose another name") from None
+        if version > FORMAT:
+            raise InputError(
+                f"{path}: has format {version}, and this hpvjax reads up to {FORMAT}; upgrade it"
+            )
+        if problem != self._arrays["problem"]:
+            raise self.mismatch()
+        self._arrays = found
+
+    def mismatch(self) -> InputError:
+        """The error for a file from another fit."""
+        return InputError(f"{self.path}: is from a fit with other data or options; delete it to start anew")
+
+    def restore(self, stage: str, fresh: Tree) -> Tree:
+        """A stage's saved state, or else the fresh one."""
+        leaves, structure = jax.tree.flatten(fresh)
+        saved = sum(name.startswith(f"{stage}.") for name in self._arrays)
+        if saved not in (0, len(leaves)):
+            raise self.mismatch()
+        return (
+            structure.unflatten([self._arrays[f"{stage}.{i}"][()] for i in range(saved)]) if saved else fresh
+        )
+
+    def keep(self, stage: str, state: Any) -> None:
+        """Note a stage's state."""
+        if self.path is not None:
+            leaves = enumerate(jax.tree.leaves(state))
+            self._arrays = self._arrays | {f"{stage}.{i}": copy.copy(np.asarray(x)) for i, x in leaves}
+            if time.monotonic() - self._written > _EVERY:
+                self.write()
+
+    def write(self) -> None:
+        """Replace the file, whole or not at all."""
+        if self.path is None:
+            return
+        partial = self.path.with_name(f".{self.path.name}.{os.getpid()}")
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with open(partial, "wb") as file:
+                np.savez(file, allow_pickle=False, **self._arrays)
+            partial.replace(self.path)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
+        finally:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+        self._written = time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.write()

@@ -1,0 +1,90 @@
+"""TOML as people type it: curly quotes, decimal commas, percentages, and keys in any letter case."""
+
+import contextlib
+import re
+import tomllib
+import types
+import typing
+from typing import Any
+
+import pydantic
+
+from ..errors import InputError
+from .cells import as_name, clean, number
+
+_ALONE = re.compile(r"(?P<key>[^=#]+=\s*)(?P<value>-?\d+,\d+|true|false)(?P<end>\s*(#.*)?)", re.IGNORECASE)
+_PERCENT = re.compile(r'("[^"]*"|#.*)|(\d+(?:\.\d+)?) ?%')
+_MAX_REPAIRS = 500
+
+
+def _repaired(line: str) -> str:
+    """A line that is not TOML, as it was surely meant."""
+    line = re.sub("[“”„]", '"', re.sub("[‘’]", "'", line))
+    line = re.sub("[\u00a0\u202f]", " ", re.sub("[\u200b-\u200f\ufeff]", "", line)).replace("\u2212", "-")
+    if alone := _ALONE.fullmatch(line):
+        value = alone["value"].lower()
+        return (
+            f"{alone['key']}{number(alone['key'].strip(' ='), value, count=True) if ',' in value else value}"
+        )
+    return _PERCENT.sub(lambda x: x[1] or repr(number("", x[0])), line)
+
+
+def parse(text: str) -> dict[str, Any]:
+    """The content. Only a line on which the parser fails is ever changed."""
+    lines = text.split("\n")
+    for _ in range(_MAX_REPAIRS):
+        try:
+            return tomllib.loads("\n".join(lines))
+        except tomllib.TOMLDecodeError as error:
+            problem, place = error, re.search(r"at line (\d+)", str(error))
+        index = int(place[1]) - 1 if place else len(lines) - 1
+        try:
+            repaired = _repaired(lines[index])
+        except InputError as error:
+            raise InputError(f"line {index + 1}: {error}") from None
+        if repaired == lines[index]:
+            break
+        lines[index] = repaired
+    hint = "; in a path, write / in place of \\" if "\\" in lines[index] else ""
+    raise InputError(f"is not valid TOML: {problem}{hint}")
+
+
+def _choices(annotation: Any) -> tuple[Any, ...]:
+    is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    return typing.get_args(annotation) if is_union else (annotation,)
+
+
+def _table(content: dict[str, Any], schema: type[pydantic.BaseModel]) -> dict[str, Any]:
+    fields, table = schema.model_fields, {}
+    for key, value in content.items():
+        name = as_name(key) if as_name(key) in fields else key
+        if name in table:
+            raise InputError(f"{name} is given twice")
+        table[name] = tidy(value, fields[name].annotation) if name in fields else value
+    return table
+
+
+def _scalar(value: Any, choices: tuple[Any, ...]) -> Any:
+    words = [x for choice in choices if typing.get_origin(choice) is typing.Literal for x in choice.__args__]
+    if isinstance(value, str) and str not in choices:
+        if as_name(value) in words:
+            return as_name(value)
+        if float in choices or int in choices:
+            with contextlib.suppress(InputError):
+                value = number("", clean(value), count="," in value and "%" not in value)
+    is_whole = isinstance(value, float) and value.is_integer()
+    return int(value) if is_whole and int in choices and float not in choices else value
+
+
+def tidy(value: Any, annotation: Any) -> Any:
+    """Content with its keys, fixed words and numbers spelt as a schema wants them. Free text is left alone."""
+    choices = _choices(annotation)
+    for choice in choices:
+        origin, arguments = typing.get_origin(choice), typing.get_args(choice)
+        if isinstance(value, list) and origin is list:
+            return [tidy(item, arguments[0]) for item in value]
+        if isinstance(value, dict) and origin is dict:
+            return {key: tidy(item, arguments[1]) for key, item in value.items()}
+        if isinstance(value, dict) and not origin and hasattr(choice, "model_fields"):
+            return _table(value, choice)
+    return _scalar(value, choices)
