@@ -6,3 +6,4 @@ if [ ! -d "$1/dutch-model" ]; then
     exit 0
 fi
 .venv/bin/python -m experiments.validate_netherlands --reference "$1"
+.venv/bin/python -m experiments.read_reference --reference "$1"

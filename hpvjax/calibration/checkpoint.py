@@ -1,11 +1,12 @@
 """The file from which an interrupted fit goes on."""
 
 import contextlib
-import copy
 import hashlib
 import os
+import tempfile
 import time
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -35,10 +36,22 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str] | None, problem: Any) -> None:
         """`problem` is a tree of all that must be the same for a fit to go on."""
         self.path, self._written = None if path is None else Path(path), time.monotonic()
-        self._arrays = {"hpvjax_checkpoint": np.array(FORMAT), "problem": np.array(_digest(problem))}
+        self._arrays: dict[str, Any] = {
+            "hpvjax_checkpoint": np.array(FORMAT),
+            "problem": np.array(_digest(problem)),
+        }
         if self.path is not None and self.path.exists():
             self._read(self.path)
-        self.write()
+        elif self.path is not None:
+            with self._writing():
+                tempfile.TemporaryFile(dir=next(x for x in self.path.resolve().parents if x.exists())).close()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
 
     def _read(self, path: Path) -> None:
         try:
@@ -66,32 +79,28 @@ class Checkpoint:
         if saved not in (0, len(leaves)):
             raise self.mismatch()
         return (
-            structure.unflatten([self._arrays[f"{stage}.{i}"][()] for i in range(saved)]) if saved else fresh
+            jax.tree.unflatten(structure, [self._arrays[f"{stage}.{i}"][()] for i in range(saved)])
+            if saved
+            else fresh
         )
 
     def keep(self, stage: str, state: Any) -> None:
         """Note a stage's state."""
         if self.path is not None:
             leaves = enumerate(jax.tree.leaves(state))
-            self._arrays = self._arrays | {f"{stage}.{i}": copy.copy(np.asarray(x)) for i, x in leaves}
+            self._arrays = self._arrays | {f"{stage}.{i}": np.array(x) for i, x in leaves}
             if time.monotonic() - self._written > _EVERY:
                 self.write()
 
     def write(self) -> None:
         """Replace the file, whole or not at all."""
-        if self.path is None:
+        if self.path is None or not any("." in name for name in self._arrays):
             return
-        partial = self.path.with_name(f".{self.path.name}.{os.getpid()}")
-        try:
+        with self._writing():
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            with open(partial, "wb") as file:
-                np.savez(file, allow_pickle=False, **self._arrays)
-            partial.replace(self.path)
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
-        finally:
-            with contextlib.suppress(OSError):
-                partial.unlink()
+            with tempfile.TemporaryDirectory(dir=self.path.parent, prefix=".writing-") as folder:
+                np.savez(Path(folder, "new.npz"), **self._arrays)
+                Path(folder, "new.npz").replace(self.path)
         self._written = time.monotonic()
 
     def __enter__(self) -> Self:

@@ -114,7 +114,8 @@ class Optax:
         axes = np.eye(len(origin))
         if self.rescale_every and (near := self.surface.quadratics(origin[None])[0]).usable:
             axes = root_of(near.curvature)
-        return _Frame(*(x.astype(self.surface.dtype) for x in (origin, axes, 0 * origin)), self._fresh)
+        origin = origin.astype(self.surface.dtype)
+        return _Frame(origin, axes.astype(origin.dtype), 0 * origin, self._fresh)
 
     def start(self, points: np.ndarray) -> list[Walker]:
         return [

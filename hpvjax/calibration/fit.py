@@ -175,6 +175,7 @@ def calibrate(
     problem = (objective, history.programmes, screening, points, str(surface.dtype), options)
 
     with Checkpoint(checkpoint, problem) as saved:
+        progress("Compiling", 0, math.nan)
         _require_reachable(surface, rows)
         method: Method = (
             GaussNewton(surface) if optimizer is None else Optax(surface, optimizer, rescale_every)

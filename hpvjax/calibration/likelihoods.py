@@ -46,6 +46,23 @@ def standard_errors(rows: Sequence[Target]) -> np.ndarray:
     return np.array([error(row) for row in rows])
 
 
+def data_intervals(rows: Sequence[Target]) -> list[tuple[float, float]]:
+    """The 95% interval of each observation alone. For counts it is the score interval, as in Wilson's."""
+
+    def interval(row: Target, error: float) -> tuple[float, float]:
+        if row.lower is not None and row.upper is not None:
+            return row.lower, row.upper
+        if not (size := row.tested or row.person_years):
+            return max(row.observed - Z95 * error, 0), row.observed + Z95 * error
+        # The variance of a count with the mean m is m + bend * m**2.
+        count, bend = size * row.observed, -1 / size if row.tested else 1 / (row.dispersion or np.inf)
+        a, b = 1 - Z95**2 * bend, count + Z95**2 / 2
+        root = np.sqrt(b**2 - a * count**2)
+        return count**2 / (b + root) / size, (b + root) / a / size if a > 0 else np.inf
+
+    return list(map(interval, rows, standard_errors(rows)))
+
+
 def _curvature(count: Array, expected: Array) -> Array:
     """The Poisson deviance over the square of the gap, smooth where the gap closes."""
     expected, seen = jnp.maximum(expected, 0) + NONE_EXPECTED, jnp.where(count > 0, count, 1)

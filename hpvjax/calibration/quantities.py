@@ -47,7 +47,7 @@ def meanings(model: CompartmentalModel) -> dict[str, dict[str, Meaning]]:
 
     def read(model: CompartmentalModel) -> None:
         for sex, history in zip(SEXES, model.histories(), strict=True):
-            states = {state: (state,) for state in history.infectious}
+            states: dict[str, tuple[str, ...]] = {state: (state,) for state in history.infectious}
             if worse := tuple(state for state in _CIN2PLUS if state in history.infectious):
                 states["cin2plus"] = worse
             rates = {name: Quantity("sum", (name,)) for name in ("incidence", *history.events)}

@@ -162,7 +162,8 @@ def _free_one(
     if "bounds" in options:
         span = _interval("bounds", options["bounds"], span, strictly=False)
     origin = span.unconstrain(span.inside(np.ravel(model.values[name]).astype(float)))
-    index, entries, found = np.full(len(origin), -1, np.int32), _entries(model, name), []
+    index, entries = np.full(len(origin), -1, np.int32), _entries(model, name)
+    found: list[tuple[Coordinate, float, float]] = []
     for group in _groups(model, name, options):
         index[group] = first + len(found)
         by_type = model.PARAMETERS[name].axes == ("type",)
@@ -200,7 +201,7 @@ class Space(eqx.Module):
             free = dict.fromkeys([free] if isinstance(free, str) else free or ())
         if not free:
             raise InputError("free is empty; name the parameters to fit, such as 'transmission_probability'")
-        blocks, found = {}, []
+        blocks, found = {}, list[tuple[Coordinate, float, float]]()
         for name, options in free.items():
             model.shape_of(name)
             try:

@@ -45,6 +45,26 @@ def run(
 
 
 @app.command()
+def calibrate(
+    file: Annotated[Path, typer.Argument(help="A calibration file (.toml), or a table of targets.")],
+    out: Annotated[Path, typer.Option(help="The folder for the fitted preset and the report.")] = Path("fit"),
+    model: Annotated[
+        str | None, typer.Option(help="The preset to start from; by default netherlands.")
+    ] = None,
+    free: Annotated[list[str] | None, typer.Option(help="A parameter to fit. Repeat it for more.")] = None,
+    scale: Annotated[list[str] | None, typer.Option(help="A parameter to fit by one factor.")] = None,
+    population: Annotated[str | None, typer.Option(help="A table of people by age.")] = None,
+    screening: Annotated[str | None, typer.Option(help="The programme behind cancer counts.")] = None,
+    uncertainty: Annotated[str | None, typer.Option(help="laplace (the default) or nuts.")] = None,
+) -> None:
+    """Fit a model to your own data, and save it as a preset. An interrupted fit goes on when run again."""
+    from .calibrate import run_calibration
+
+    options = {"model": model, "free": free, "scale": scale, "population": population}
+    run_calibration(file, out, options | {"screening": screening, "uncertainty": uncertainty})
+
+
+@app.command()
 def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml")) -> None:
     """Write a commented scenario to edit."""
     from ..io.files import write_text

@@ -12,7 +12,7 @@ from ..io.scenario import read_scenario
 from .console import progress, show_table
 
 
-def _cache_compiled_programs() -> None:
+def cache_compiled_programs() -> None:
     """Keep compiled programs in the user's cache folder, unless JAX has been given another."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         try:
@@ -26,7 +26,7 @@ def _cache_compiled_programs() -> None:
 
 def run_scenario(path: Path, out: Path) -> None:
     """Check everything, run, write the folder and print the summary."""
-    _cache_compiled_programs()
+    cache_compiled_programs()
     scenario = read_scenario(path)
     check_folder(out)
     with progress() as announce:

@@ -8,13 +8,25 @@ import tempfile
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Protocol
 
 from .. import __version__
 from ..errors import InputError
 from .files import read_text, validate
-from .scenario import Record, Scenario
+from .scenario import Record
 
 SCENARIO, REPORT = "scenario.toml", "report.html"
+
+
+class Rerunnable(Protocol):
+    """A scenario or a calibration."""
+
+    @property
+    def inputs(self) -> Mapping[str, str | bytes]:
+        """The files that it names, by their place in the folder."""
+
+    def to_toml(self, record: Record) -> str:
+        """Its own file."""
 
 
 def versions() -> dict[str, str]:
@@ -31,22 +43,25 @@ def _writing(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder}: cannot write results there: {error.strerror}") from None
 
 
-def _earlier_files(folder: Path) -> set[str]:
+def _earlier_files(folder: Path, index: str) -> set[str]:
     """The files in the folder that an earlier run recorded as its own."""
     try:
-        record = validate(tomllib.loads(read_text(folder / SCENARIO)).get("record", {}), Record)
+        record = validate(tomllib.loads(read_text(folder / index)).get("record", {}), Record)
     except (InputError, tomllib.TOMLDecodeError):
         return set()
     inside = (name for name in record.files if (folder / name).resolve().is_relative_to(folder.resolve()))
     return {name for name in inside if (folder / name).is_file()}
 
 
-def check_folder(folder: Path, names: Iterable[str] = (SCENARIO, REPORT)) -> None:
-    """Refuse a folder that cannot be written, or in which a run would overwrite someone's own file."""
+def check_folder(folder: Path, names: Iterable[str] = (SCENARIO, REPORT), index: str = SCENARIO) -> None:
+    """Refuse a folder that cannot be written, or in which a run would overwrite someone's own file.
+
+    `index` is the file in which a run records its own.
+    """
     with _writing(folder):
         existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
         tempfile.TemporaryFile(dir=existing).close()
-        ours = _earlier_files(folder)
+        ours = _earlier_files(folder, index)
         for name in names:
             if os.path.lexists(folder / name) and name not in ours:
                 raise InputError(
@@ -54,19 +69,21 @@ def check_folder(folder: Path, names: Iterable[str] = (SCENARIO, REPORT)) -> Non
                 )
 
 
-def write_results(folder: Path, scenario: Scenario, files: Mapping[str, str]) -> None:
+def write_results(
+    folder: Path, scenario: Rerunnable, files: Mapping[str, str | bytes], index: str = SCENARIO
+) -> None:
     """Put a run's files and its scenario in the place of an earlier run's. Other files are left alone."""
     files = {**files, **scenario.inputs}
-    files[SCENARIO] = scenario.to_toml(Record(versions=versions(), files=sorted([*files, SCENARIO])))
-    check_folder(folder, files)
+    files[index] = scenario.to_toml(Record(versions=versions(), files=sorted([*files, index])))
+    check_folder(folder, files, index)
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
             new, old = Path(name, "new"), Path(name, "old")
             for path, text in files.items():
                 (new / path).parent.mkdir(parents=True, exist_ok=True)
-                (new / path).write_text(text, encoding="utf-8")
-            moves = [(folder / path, old / path) for path in _earlier_files(folder)]
+                (new / path).write_bytes(text if isinstance(text, bytes) else text.encode())
+            moves = [(folder / path, old / path) for path in _earlier_files(folder, index)]
             _move_all(moves + [(new / path, folder / path) for path in files])
 
 

@@ -1,7 +1,7 @@
 """Scenario files: which model to run, and which strategies to compare."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,6 +9,7 @@ import tomli_w
 
 from .. import checks
 from ..economics.evaluation import Evaluation
+from ..economics.policy import Question
 from ..errors import InputError, unknown
 from ..prevention.screening import Screening
 from ..prevention.vaccination import CatchUp, Vaccination, as_sequence, start_times
@@ -17,8 +18,9 @@ from ..transmission.solve import substeps_of
 from ..transmission.system import CompartmentalModel
 from .files import PathLike, Strict, located, read_toml
 from .presets import built_in_vaccines, vaccine
-from .scenario_economics import Economics, PricedProgramme, ValuedStrategy, read_economics
+from .scenario_economics import Economics, PricedProgramme, ValuedStrategy, in_numbers, read_economics
 from .scenario_models import by_key, read_models
+from .scenario_policy import BestPolicy, read_policy
 from .screening import ScreeningTable, chosen_screening
 
 FORMAT = 1
@@ -33,7 +35,9 @@ class _Waning(Strict):
     types: list[int] | None = None
 
 
-class _Vaccine(Strict):
+class VaccineTable(Strict):
+    """A vaccine of one's own."""
+
     based_on: str | None = None
     efficacy: dict[str, float] = {}
     cin2plus_efficacy: dict[str, float] = {}
@@ -49,7 +53,9 @@ class _CatchUp(Strict):
     duration: float = 1
 
 
-class _Programme(PricedProgramme):
+class ProgrammeTable(PricedProgramme):
+    """The arguments of `Vaccination`."""
+
     vaccine: str
     age: float
     girls: float | dict[str, float] = 0
@@ -61,7 +67,7 @@ class _Programme(PricedProgramme):
 
 class _Strategy(ValuedStrategy):
     name: str
-    programme: list[_Programme] | _Programme
+    programme: list[ProgrammeTable] | ProgrammeTable
 
 
 class Record(Strict):
@@ -86,10 +92,11 @@ class ScenarioFile(Strict):
     by_year_and_age: bool = False
     screening: list[str] | str | None = None
     strategy: list[_Strategy]
-    vaccines: dict[str, _Vaccine] = {}
+    vaccines: dict[str, VaccineTable] = {}
     screening_programmes: dict[str, ScreeningTable] = {}
     parameters: dict[str, Any] = {}
     economics: Economics | None = None
+    best_policy: BestPolicy | None = None
     record: Record | None = None
 
 
@@ -105,6 +112,7 @@ class Scenario:
     economics: Evaluation | str = ""  # the analysis of costs, or what to say in its place
     inputs: dict[str, str] = dataclasses.field(default_factory=dict)  # the files it names, by their place
     others: tuple["Scenario", ...] = ()  # the same strategies in the models that it is compared with
+    policy: Question | None = None
 
     def to_toml(self, record: Record) -> str:
         """The scenario as it was run, for a folder that also holds `inputs`."""
@@ -117,7 +125,8 @@ def read_scenario(path: PathLike) -> Scenario:
     """Read and check a scenario, so that a run cannot fail later on its input."""
     file = read_toml(path, ScenarioFile, FORMAT)
     with located(path):
-        models, copies, places = read_models(file.model, file.parameters, Path(path).parent)
+        models, copies, places, changes = read_models(file.model, file.parameters, Path(path).parent)
+        file = file.model_copy(update={"parameters": changes, "economics": in_numbers(file.economics, path)})
         (name, model), *others = models.items()
         strategies = _strategies(file, models.values())
         programmes = [programme for sequence in strategies.values() for programme in sequence]
@@ -141,20 +150,23 @@ def read_scenario(path: PathLike) -> Scenario:
         priced = {label: (entry, _listed(entry.programme), made) for entry, (label, made) in entries}
         table, economics = read_economics(file, model, priced, NO_VACCINATION)
     file = file.model_copy(update={"economics": table, "model": places if others else places[0]})
+    with located(path):
+        policy = read_policy(file, economics)
     compared = tuple(
         Scenario(file, label, each, strategies, chosen_screening(None, {}, each, programmes))
         for label, each in others
     )
-    return Scenario(file, name, model, strategies, screening, economics, copies, compared)
+    return Scenario(file, name, model, strategies, screening, economics, copies, compared, policy)
 
 
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _vaccines(file: ScenarioFile) -> dict[str, Vaccine]:
+def read_vaccines(tables: Mapping[str, VaccineTable]) -> dict[str, Vaccine]:
+    """The built-in vaccines, and those of a file."""
     vaccines = {name: vaccine(name) for name in built_in_vaccines()}
-    for name, own in file.vaccines.items():
+    for name, own in tables.items():
         with located(f"vaccines.{name}"):
             if name in built_in_vaccines():
                 raise InputError(f"that name is built in; choose another, with based_on = '{name}'")
@@ -171,21 +183,22 @@ def _vaccines(file: ScenarioFile) -> dict[str, Vaccine]:
     return vaccines
 
 
-def _programme(entry: _Programme, vaccines: dict[str, Vaccine]) -> Vaccination:
-    if entry.vaccine not in vaccines:
+def read_programme(entry: ProgrammeTable, vaccines: dict[str, Vaccine]) -> Vaccination:
+    """A checked programme."""
+    if (
+        name := entry.vaccine if entry.vaccine in vaccines else entry.vaccine.strip().lower()
+    ) not in vaccines:
         raise unknown("vaccine", entry.vaccine, vaccines)
     girls, boys = by_key(entry.girls), by_key(entry.boys)
     campaigns = [CatchUp(**campaign.model_dump()) for campaign in _listed(entry.catch_up)]
-    return Vaccination(
-        vaccines[entry.vaccine], entry.age, girls, boys, entry.start, end=entry.end, catch_up=campaigns
-    )
+    return Vaccination(vaccines[name], entry.age, girls, boys, entry.start, end=entry.end, catch_up=campaigns)
 
 
 def _strategies(
     file: ScenarioFile, models: Collection[CompartmentalModel]
 ) -> dict[str, tuple[Vaccination, ...]]:
     checks.count("the number of strategies", len(file.strategy), MAX_STRATEGIES)
-    vaccines = _vaccines(file)
+    vaccines = read_vaccines(file.vaccines)
     strategies: dict[str, tuple[Vaccination, ...]] = {}
     for strategy in file.strategy:
         name = " ".join(strategy.name.split())
@@ -199,7 +212,7 @@ def _strategies(
             programmes = []
             for number, entry in enumerate(_listed(strategy.programme), 1):
                 with located(f"programme {number}"):
-                    programmes.append(_programme(entry, vaccines))
+                    programmes.append(read_programme(entry, vaccines))
             for model in models:
                 strategies[name] = as_sequence(programmes, model.types)
     return strategies

@@ -1,6 +1,7 @@
 """What a scenario file says about cost-effectiveness."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import jax
@@ -14,7 +15,8 @@ from ..errors import InputError
 from ..prevention.vaccination import Vaccination
 from ..transmission.system import CompartmentalModel
 from .economics import economic_inputs
-from .files import Strict, located
+from .files import PathLike, Strict, located
+from .registry import FROM_TABLES, read_inputs
 
 MAX_DRAWS = 100_000
 
@@ -41,7 +43,25 @@ class Economics(Strict):
     effect: Literal["life_years", "qalys"] = "life_years"
     draws: int = 1000
     born: list[int] | None = None
+    registry_years: list[int] | None = None
     inputs: dict[str, Any] = {}
+
+
+def in_numbers(table: Economics | None, scenario: PathLike) -> Economics | None:
+    """The table with numbers in place of the files that it names, so that it runs again without them."""
+
+    def found(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {label: found(x) for label, x in value.items()}
+        return Path(scenario).parent / value if isinstance(value, str) else value
+
+    if table is None:
+        return None
+    with located("economics.inputs"):
+        named = {name: found(x) if name in FROM_TABLES else x for name, x in table.inputs.items()}
+        return table.model_copy(
+            update={"inputs": read_inputs(named, table.registry_years), "registry_years": None}
+        )
 
 
 Entry = tuple[ValuedStrategy, Sequence[PricedProgramme], Sequence[Vaccination]]

@@ -9,7 +9,9 @@ from .. import checks, presets
 from ..errors import InputError, unknown
 from ..hpv_types import shared_types
 from ..transmission.system import CompartmentalModel
+from .by_age import is_source
 from .files import located, read_text
+from .own_setting import read_parameter
 from .presets import load
 
 MAX_MODELS = 6
@@ -21,6 +23,7 @@ class Models(NamedTuple):
     by_name: dict[str, CompartmentalModel]
     copies: dict[str, str]  # place in the folder -> text
     places: list[str]  # what the folder's scenario calls each model
+    changes: dict[str, Any]  # the changed parameters, with numbers in place of any tables
 
 
 def by_key(value: Any, labels: tuple[str, ...] = ()) -> Any:
@@ -40,17 +43,35 @@ def by_key(value: Any, labels: tuple[str, ...] = ()) -> Any:
     return entries
 
 
-def _changed(model: CompartmentalModel, parameters: Mapping[str, Any]) -> CompartmentalModel:
-    labels = tuple(hpv for hpv in model.types if isinstance(hpv, str))
-    return model.replace(**{name: by_key(value, labels) for name, value in parameters.items()})
+def by_type_or_year(model: CompartmentalModel, value: Any) -> Any:
+    """`by_key`, with the labels of a model's pools."""
+    return by_key(value, tuple(hpv for hpv in model.types if isinstance(hpv, str)))
+
+
+def _changed(
+    model: CompartmentalModel, parameters: Mapping[str, Any], folder: Path
+) -> tuple[CompartmentalModel, dict[str, Any]]:
+    numbers = dict(parameters)
+    for name, value in parameters.items():
+        if is_source(value):
+            files = (
+                {sex: folder / x for sex, x in value.items()} if isinstance(value, dict) else folder / value
+            )
+            read = read_parameter(model, name, files)
+            numbers[name] = (
+                {str(year): x for year, x in read.items()} if isinstance(read, dict) else read.tolist()
+            )
+        model = model.replace(**{name: by_type_or_year(model, numbers[name])})
+    return model, numbers
 
 
 def read_models(given: str | list[str], parameters: Mapping[str, Any], folder: Path) -> Models:
     """The models with their changed parameters. A file's model is named by the file, without its suffix."""
-    entries, models = [given] if isinstance(given, str) else given, Models({}, {}, [])
+    entries, models = [given] if isinstance(given, str) else given, Models({}, {}, [], {})
     with located("model"):
         checks.count("the number of models", len(entries), MAX_MODELS)
         for entry in entries:
+            entry = entry.strip().lower() if entry.strip().lower() in presets.SETTINGS else entry
             path = folder / entry
             is_file = entry not in presets.SETTINGS and bool(path.suffix or path.is_file())
             name = path.stem if is_file else entry
@@ -65,10 +86,11 @@ def read_models(given: str | list[str], parameters: Mapping[str, Any], folder: P
     for key, value in parameters.items():
         if key in models.by_name and isinstance(value, dict):
             with located(f"parameters.{key}"):
-                models.by_name[key] = _changed(models.by_name[key], value)
+                models.by_name[key], models.changes[key] = _changed(models.by_name[key], value, folder)
         elif len(entries) == 1:
             with located("parameters"):
-                models.by_name[name] = _changed(models.by_name[name], {key: value})
+                models.by_name[name], numbers = _changed(models.by_name[name], {key: value}, folder)
+                models.changes.update(numbers)
         else:
             raise InputError(
                 f"parameters: with several models, each has its own table, such as [parameters.{name}]: "

@@ -88,7 +88,8 @@ def _find_header(
     rivals = [x.sheet for own, x in found if x.sheet and 2 * own[0] > points]
     if points and len(rivals) > 1:
         raise InputError(
-            f"{path}: has tables in the sheets {', '.join(map(repr, rivals))}; name one, as in {path}#{rivals[0]}"
+            f"{path}: has tables in the sheets {', '.join(map(repr, rivals))}; "
+            f"name one, as in {path}#{rivals[0]}"
         )
     return grid.lines[-index:] if points else None
 

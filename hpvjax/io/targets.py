@@ -91,7 +91,7 @@ def _filled(path: PathLike, rows: list[Row], columns: dict[str, Any]) -> list[Ro
     if missing:
         missing += ["sex"] * ("sex" not in present)
         raise InputError(
-            f"{path}: does not say its {' or '.join(missing)}; add such columns, or give one value for all rows"
+            f"{path}: does not say its {' or '.join(missing)}; add the column, or give one value for all rows"
         )
     texts = {
         x: "+".join(map(str, v)) if isinstance(v, list | tuple) else clean(str(v)) for x, v in columns.items()

@@ -77,7 +77,7 @@ def _scalar(value: Any, choices: tuple[Any, ...]) -> Any:
 
 
 def tidy(value: Any, annotation: Any) -> Any:
-    """Content with its keys, fixed words and numbers spelt as a schema wants them. Free text is left alone."""
+    """Content with its keys, fixed words and numbers spelt as a schema wants them. Free text is kept."""
     choices = _choices(annotation)
     for choice in choices:
         origin, arguments = typing.get_origin(choice), typing.get_args(choice)

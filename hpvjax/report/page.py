@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -16,9 +16,10 @@ from .cancer import cancer
 from .comparison import comparison
 from .economics import economics
 from .infection import infection
+from .policy import best_policy
 from .study import Part, Picture, Study
 
-PARTS: list[Callable[[Study], Part]] = [comparison, infection, cancer, economics, assumptions]
+PARTS: list[Callable[[Study], Part]] = [comparison, infection, cancer, economics, best_policy, assumptions]
 
 
 class Report(NamedTuple):
@@ -33,10 +34,18 @@ def make_report(scenario: Scenario, announce: Callable[[str], None] = lambda _: 
     study = Study(scenario, announce)
     parts = [part(study) for part in PARTS]
     announce("Writing")
-    files = {f"{name}.csv": to_csv(table) for part in parts for name, table in part.tables.items()}
     headlines = {heading: cells for part in parts for heading, cells in part.summary.items()}
     summary = pd.DataFrame.from_dict(headlines, orient="index").fillna("–").reset_index(names="")
+    note = "Each figure is against no vaccination."
+    if scenario.file.draws:
+        note += " Brackets hold the spread over parameter draws, "
+        note += "which leaves out uncertainty about the model itself."
+    return pages_of(scenario.file, parts, summary, note, "hpvjax run scenario.toml")
 
+
+def pages_of(file: Any, parts: list[Part], summary: pd.DataFrame, note: str, command: str) -> Report:
+    """The parts' tables and their page. `file` has the title and the seed, and `command` runs it again."""
+    files = {f"{name}.csv": to_csv(table) for part in parts for name, table in part.tables.items()}
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -46,6 +55,12 @@ def make_report(scenario: Scenario, announce: Callable[[str], None] = lambda _: 
     pages.tests["picture"] = lambda block: isinstance(block, Picture)
     pages.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     files[REPORT] = pages.get_template("page.html").render(
-        file=scenario.file, parts=parts, summary=summary, tables=list(files), versions=versions()
+        file=file,
+        note=note,
+        command=command,
+        parts=parts,
+        summary=summary,
+        tables=list(files),
+        versions=versions(),
     )
     return Report(files, summary)

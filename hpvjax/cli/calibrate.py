@@ -1,0 +1,80 @@
+"""`hpvjax calibrate`."""
+
+import contextlib
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..calibration.descent import Progress
+from ..calibration.fit import calibrate
+from ..errors import ConvergenceError, InputError
+from ..io.calibration import Calibration, CalibrationFile, prepare, read_calibration
+from ..io.files import validate
+from ..io.folder import REPORT, check_folder, write_results
+from .console import progress, show_table
+from .run import cache_compiled_programs
+
+CALIBRATION, PRESET, CHECKPOINT = "calibration.toml", "fitted.toml", "checkpoint.npz"
+_TABLES = ("fit.csv", "parameters.csv", "losses.csv")
+_EVERY = 3.0  # seconds between lines of progress
+
+
+def _described(path: Path, options: dict[str, Any]) -> Calibration:
+    """From a calibration file, or from a table of targets and the command's options."""
+    given = {name: value for name, value in options.items() if value}
+    if path.suffix.lower() == ".toml":
+        if given:
+            raise InputError(f"--{next(iter(given))} goes with a table of targets; set it in {path} instead")
+        return read_calibration(path)
+    free: dict[str, Any] = {name: {} for name in given.pop("free", [])}
+    for name in given.pop("scale", []):
+        if name in free:
+            raise InputError(f"{name} is in both --free and --scale; keep one")
+        free[name] = {"scaled": True}
+    targets = {"file": str(path), "population": given.pop("population", None)}
+    calibration = prepare(validate({"targets": [targets], "free": free, **given}, CalibrationFile), Path())
+    if not free:
+        raise InputError(
+            "name what to fit, as in --free transmission_probability; `hpvjax presets MODEL` lists them"
+        )
+    return calibration
+
+
+def _follow(announce: Callable[[str], None]) -> Progress:
+    shown = ("", 0.0)
+
+    def follow(stage: str, step: int, loss: float) -> None:
+        nonlocal shown
+        if stage != shown[0] or time.monotonic() - shown[1] > _EVERY:
+            shown = stage, time.monotonic()
+            announce(f"{stage}: step {step}, loss {loss:,.2f}" if step else stage)
+
+    return follow
+
+
+def run_calibration(path: Path, out: Path, options: dict[str, Any]) -> None:
+    """Check everything, fit, write the folder and print the outcome."""
+    cache_compiled_programs()
+    calibration = _described(path, options)
+    check_folder(out, (CALIBRATION, PRESET, REPORT, *_TABLES, *calibration.inputs), CALIBRATION)
+    with progress() as announce, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The (fit|sampler) has not converged")  # it is among the notes
+        if (out / CHECKPOINT).exists():
+            announce(f"Going on from {out / CHECKPOINT}")
+        following: dict[str, Any] = {"checkpoint": out / CHECKPOINT, "progress": _follow(announce)}
+        fit = calibrate(calibration.model, calibration.targets, **calibration.arguments, **following)
+        announce("Writing")
+        from ..io.presets import to_toml
+        from ..report.fit import fit_report
+
+        report = fit_report(fit, calibration)
+        write_results(out, calibration, report.files | {PRESET: to_toml(fit.model)}, CALIBRATION)
+    with contextlib.suppress(OSError):
+        (out / CHECKPOINT).unlink()
+    show_table(report.summary.columns, report.summary.itertuples(index=False))
+    print(*fit.notes, f"Report: {out / REPORT}", sep="\n")
+    print(f'To use it in a scenario: model = "{(out / PRESET).as_posix()}"')
+    if not fit.converged:
+        raise ConvergenceError(f"the fit has not converged; what it reached is in {out}")

@@ -1,0 +1,90 @@
+"""The report on a calibration."""
+
+import numpy as np
+import pandas as pd
+
+from ..calibration.likelihoods import data_intervals
+from ..calibration.result import Fit
+from ..calibration.targets import is_incidence
+from ..io.calibration import Calibration
+from . import fit_plots as plots
+from .assumptions import parameter_blocks
+from .page import Report, pages_of
+from .study import Part, Section
+
+
+def _interval(lower: float, upper: float) -> str:
+    return f"{lower:.3g} to {upper:.3g}"
+
+
+def _parameters(table: pd.DataFrame) -> pd.DataFrame:
+    shown = {
+        "Parameter": table.parameter,
+        "Entry": table.entry,
+        "Start": table.start.map("{:.3g}".format),
+        "Prior, 95%": list(map(_interval, table.prior_lower, table.prior_upper)),
+        "Fitted": table.fitted.map("{:.3g}".format),
+        "Posterior, 95%": list(map(_interval, table.lower, table.upper)),
+    }
+    if "r_hat" in table:
+        shown["R-hat"] = table.r_hat.map("{:.3f}".format)
+        shown["Effective draws"] = table.effective_size.map("{:.0f}".format)
+    return pd.DataFrame(shown)
+
+
+def _targets(table: pd.DataFrame) -> pd.DataFrame:
+    def amounts(column: str) -> list[str]:
+        return [
+            f"{1e5 * x:,.1f} per 100,000" if is_incidence(measure) else f"{100 * x:.3g}%"
+            for x, measure in zip(table[column], table.measure, strict=True)
+        ]
+
+    return pd.DataFrame(
+        {
+            "No.": np.arange(1, len(table) + 1),
+            "Source": table.source,
+            "Target": [f"{plots.subject(row)}, {plots.ages(row)}" for _, row in table.iterrows()],
+            "Likelihood": table.likelihood,
+            "Observed": amounts("observed"),
+            "Fitted": amounts("fitted"),
+            "Residual": table.residual.map("{:+z.1f}".format),
+        }
+    )
+
+
+def _findings(fit: Fit, targets: pd.DataFrame, free: int) -> list[str]:
+    close = int((targets.residual.abs() <= 2).sum())
+    found = [
+        f"The fit {'converged' if fit.converged else 'stopped'} with {free} free value{'s' * (free != 1)}. "
+        f"{close} of {len(targets)} targets are within two standard errors of the model. "
+        "They were all fitted, so this is no test of its predictions."
+    ]
+    if fit.divergences == 0:
+        found.append("No transition of the sampler diverged.")
+    return found + fit.notes
+
+
+def fit_report(fit: Fit, calibration: Calibration) -> Report:
+    """The page and its tables, and the fitted parameters as a summary."""
+    targets, parameters = fit.to_frame(), fit.parameters()
+    step, start = np.nonzero(np.isfinite(fit.losses))
+    losses = pd.DataFrame({"step": step, "start": start + 1, "loss": fit.losses[step, start]})
+    tables = {"fit": targets, "parameters": parameters, "losses": losses}
+    intervals = data_intervals([row for table in calibration.targets for row in table.rows])
+    uncertainty = fit.model.about.draws_express or "The model has no draws."
+    sections = [
+        Section(
+            "The fit against each target",
+            [*plots.against_targets(targets, intervals), plots.residuals(targets)],
+        ),
+        Section("Prior and posterior", [*plots.prior_and_posterior(parameters), f"The draws: {uncertainty}"]),
+        Section("The search", [plots.losses(fit.losses)]),
+        Section("Targets", [_targets(targets)]),
+        Section("The fitted model and its sources", parameter_blocks(fit.model)),
+    ]
+    part = Part(tables, sections, findings=_findings(fit, targets, len(parameters)))
+    note = "A factor multiplies every value of its parameter; for a probability, it multiplies the odds."
+    note = note if (parameters.entry == "factor").any() else ""
+    return pages_of(
+        calibration.file, [part], _parameters(parameters), note, "hpvjax calibrate calibration.toml"
+    )

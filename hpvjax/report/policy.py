@@ -1,0 +1,72 @@
+"""The part of a report on the best policy."""
+
+import warnings
+
+import pandas as pd
+
+from ..economics.policy import Goal, search
+from .economics_tables import euros, gained, rounded
+from .hpv_frame import counted, discounting
+from .study import Part, Section, Study
+
+_SETTINGS = {
+    "girls": "Uptake in girls",
+    "boys": "Uptake in boys",
+    "age": "Age at vaccination",
+    "catch_up_girls": "Catch-up of girls",
+    "catch_up_boys": "Catch-up of boys",
+    "catch_up_to_age": "Oldest age of catch-up",
+}
+
+
+def _shown(name: str, x: float) -> str:
+    if name in ("spending", "net_cost"):
+        return euros(x)
+    if name in ("effect", "doses"):
+        return rounded(x)
+    return f"{x:.1f}" if name.endswith("age") else f"{x:.1%}"
+
+
+def _aim(goal: Goal) -> str:
+    limits = [euros(goal.budget) + " spent on doses"] if goal.budget else []
+    limits += [f"{rounded(goal.doses)} doses"] if goal.doses else []
+    within = f" within {' and '.join(limits)}" * bool(limits)
+    if goal.cancer_fall is None:
+        return f"the most health{within}"
+    return (
+        f"the least spending on doses that averts {100 * goal.cancer_fall:g}% of cancers due to HPV{within}"
+    )
+
+
+def best_policy(study: Study) -> Part:
+    """The strategy as given, beside the best that changes to it can do."""
+    if (question := study.scenario.policy) is None:
+        return Part({}, [])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the search for the best policy")  # the page says so
+        policy = search(question, announce=study.announce)
+    evaluation, table = question.evaluation, policy.to_frame()
+    labels = _SETTINGS | {
+        "effect": gained("QALY" if evaluation.effect == "qalys" else "life-year"),
+        "spending": "Spent on doses",
+        "doses": "Doses",
+        "cancer_fall": "Cancers due to HPV that are averted",
+        "net_cost": "Net cost",
+    }
+    ranges = {x: f"{_shown(x, low)} to {_shown(x, high)}" for x, (low, high) in question.vary.items()}
+    shown = pd.DataFrame(
+        [
+            (labels[x], ranges.get(x, ""), _shown(x, was), _shown(x, best))
+            for x, was, best in table.to_numpy()
+        ],
+        columns=["", "Range", "As given", "Best"],
+    )
+    settings = "; ".join(f"{labels[x].lower()} {_shown(x, value)}" for x, value in policy.settings.items())
+    finding = f"For {_aim(question.goal)}, the best form of “{evaluation.names[0]}” found has {settings}."
+    finding += "" if policy.converged else " The search has not converged, so a better one may be near."
+    method = (
+        f"The search climbs by gradient from {question.starts} start{'s' * (question.starts > 1)}, with every "
+        f"input at its central value. It counts {counted(evaluation)}. {discounting(evaluation)} A dose "
+        "costs the same at any uptake, and disease after the last year is left out."
+    )
+    return Part({"best_policy": table}, [Section("The best policy", [finding, shown, method])], {}, [finding])
