@@ -74,10 +74,17 @@ def settings_of(programme: Vaccination) -> dict[str, Any]:
 
 def with_settings(strategy: Strategy, settings: Mapping[str, Any]) -> Strategy:
     """The strategy with some of the `VARIABLES` changed."""
-    names = list(settings)
-    return eqx.tree_at(
-        lambda x: [settings_of(x.programmes[-1])[name] for name in names], strategy, list(settings.values())
-    )
+    programme = strategy.programmes[-1]
+    now, campaigns = settings_of(programme) | dict(settings), list(programme.catch_up)
+    if campaigns:
+        ages, uptakes = (
+            (campaigns[0].ages[0], now["catch_up_to_age"]),
+            {x: now[f"catch_up_{x}"] for x in ("girls", "boys")},
+        )
+        campaigns[0] = dataclasses.replace(campaigns[0], ages=ages, **uptakes)
+    routine = {name: now[name] for name in ("girls", "boys", "age")}
+    changed = dataclasses.replace(programme, catch_up=tuple(campaigns), **routine)
+    return eqx.tree_at(lambda x: x.programmes, strategy, (*strategy.programmes[:-1], changed))
 
 
 class Question(NamedTuple):

@@ -82,7 +82,10 @@ def write_results(
             new, old = Path(name, "new"), Path(name, "old")
             for path, text in files.items():
                 (new / path).parent.mkdir(parents=True, exist_ok=True)
-                (new / path).write_bytes(text if isinstance(text, bytes) else text.encode())
+                if isinstance(text, bytes):
+                    (new / path).write_bytes(text)
+                else:
+                    (new / path).write_text(text, encoding="utf-8")
             moves = [(folder / path, old / path) for path in _earlier_files(folder, index)]
             _move_all(moves + [(new / path, folder / path) for path in files])
 

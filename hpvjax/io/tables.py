@@ -139,13 +139,13 @@ def _long(
             raise InputError("has a label twice down its side; give each observation a row of its own")
         for i in places:
             own = _cells(labels, [cells[i] for _, cells in body], known) | {column: headings[i].text}
-            yield Row(f"{body[0][0]}, under {headings[i].text}", own)
+            yield Row(f"{body[0][0]}, column {headings[i].text}", own)
         return
     for line, cells in body:
         for i in places:
             if value := _cells([headings[i]._replace(name="value")], [cells[i]], known):
                 own = _cells(headings, cells, known) | value | {column: headings[i].text}
-                yield Row(f"{line}, under {headings[i].text}", own)
+                yield Row(f"{line}, column {headings[i].text}", own)
 
 
 def read_table(

@@ -62,7 +62,7 @@ def best_policy(study: Study) -> Part:
         columns=["", "Range", "As given", "Best"],
     )
     settings = "; ".join(f"{labels[x].lower()} {_shown(x, value)}" for x, value in policy.settings.items())
-    finding = f"For {_aim(question.goal)}, the best form of “{evaluation.names[0]}” found has {settings}."
+    finding = f"For {_aim(question.goal)}, the best form of “{evaluation.names[0]}” has {settings}."
     finding += "" if policy.converged else " The search has not converged, so a better one may be near."
     method = (
         f"The search climbs by gradient from {question.starts} start{'s' * (question.starts > 1)}, with every "

@@ -1,87 +1,158 @@
+"""The optimisers, the sampler and checkpoints, on problems whose answers are known in closed form."""
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from scipy import stats
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate
 
 import hpvjax as hj
-from hpvjax.calibration.targets import Target, Targets
+from hpvjax.calibration.space import Space
+
+WIDE = {"point": {"prior_width": 100.0}}
+ADAM = optax.adam(0.1)
 
 
-def test_residuals_square_to_the_deviance_over_the_exact_age_band(model, before):
-    band = ("t, row 1", 16, "female", 20, 29)
-    targets = Targets(
-        [
-            Target(*band, "prevalence", positive=70, tested=1000, sensitivity=0.9, specificity=0.99),
-            Target(*band, "prevalence", positive=0, tested=20),
-            Target(*band, "incidence", cases=150, person_years=5000),
-            Target(*band, "incidence", value=0.02, lower=0.01, upper=0.03),
-        ]
-    )
-    share, rate = (
-        np.average(x[0, 0, 20:30], weights=before.population[0, 20:30])
-        for x in (before.prevalence, before.incidence)
-    )
-    log_ratio = (
-        np.diff(stats.binom.logpmf(70, 1000, [0.9 * share + 0.01 * (1 - share), 0.07]))
-        - stats.binom.logpmf(0, 20, share)
-        + np.diff(stats.poisson.logpmf(150, [5000 * rate, 150]))
-        + np.diff(stats.norm.logpdf(0.02, [rate, 0.02], 0.01 / 1.96))
-    )
-    assert (targets.residuals(model) ** 2).sum() / 2 == pytest.approx(log_ratio.item(), rel=1e-3)
+def ridge(model):
+    """Linear, so the posterior is normal: the sum is known to 0.01, and the difference to 0.5."""
+    x, y = model.values["point"]
+    return jnp.array([(x + y - 4) / 0.01, (x - y) / 0.5])
 
 
-def test_a_planted_parameter_is_recovered_from_a_file_and_saved_with_its_source(model, tmp_path):
-    planted = 0.85 * model.parameters()["transmission_probability"][:2]
-    truth = hj.equilibrium(model.replace(transmission_probability=dict(zip((16, 18), planted, strict=True))))
-    rows = [
-        f"{hpv},f,{age},{age + 9},prevalence,{1e5 * share:.0f},1e5"
-        for age in (15, 25, 35)
-        for hpv, share in zip((16, 18), truth.mean("prevalence", (age, age + 9))[:2, 0], strict=True)
-    ]
-    (tmp_path / "survey.csv").write_text(
-        "\n".join(["hpv,sex,age_from,age_to,measure,positive,tested", *rows])
-    )
-    fit = hj.calibrate(
-        model, hj.read_targets(tmp_path / "survey.csv"), ["transmission_probability"], optax.adam(0.1)
-    )
-    assert fit.converged
-    hj.save(fit.model, tmp_path / "mine.toml")
-    mine = hj.load(tmp_path / "mine.toml")
-    expected = model.parameters()["transmission_probability"].at[:2].set(planted)
-    np.testing.assert_allclose(mine.parameters()["transmission_probability"], expected, rtol=3e-3)
-    assert mine.source_of("transmission_probability") == ("fitted", "hpvjax.calibrate, to survey.csv")
-    assert mine.source_of("mortality") == model.source_of("mortality")
+def wells(model):
+    """Two minima: a shallow one near x = -0.5, downhill from -0.1, and the least at x = 0.5."""
+    x, y = model.values["point"]
+    return jnp.array([20 * (x**2 - 0.25), 2 * (x - 0.5), y])
 
 
-def skew_misfit(model):
-    """A linear problem, whose posterior is normal: the sum is known to 0.01 and the difference to 0.5."""
-    women, men = model.parameters()["partner_age_skew"]
-    return jnp.array([(women + men - 4) / 0.01, (women - men) / 0.5])
-
-
-def test_rescaled_lbfgs_and_its_draws_match_the_closed_form_posterior(model):
-    options = {"rescale_every": 10, "draws": 2000, "prior_width": 100.0}
-    fit = hj.calibrate(model, skew_misfit, ["partner_age_skew"], optax.lbfgs(), **options)
-    np.testing.assert_allclose(fit.model.parameters()["partner_age_skew"], 2, atol=1e-3)
-    women, men = fit.model.draws(2000, jax.random.key(0)).parameters()["partner_age_skew"].T
-    np.testing.assert_allclose([np.std(women + men), np.std(women - men)], [0.01, 0.5], rtol=0.06)
-
-
-def test_a_fit_that_is_cut_short_says_so(model):
-    with pytest.warns(UserWarning, match="not converged"):
-        assert not hj.calibrate(model, skew_misfit, ["partner_age_skew"], steps=3).converged
+def skewed(model):
+    x, y = model.values["point"]
+    return jnp.array([(jnp.exp(x) - 1) / 0.5, (y - x) / 0.3])
 
 
 @pytest.mark.parametrize(
-    ("target", "message"),
+    "options", [{}, {"optimizer": optax.lbfgs(), "rescale_every": 10}], ids=["own", "lbfgs"]
+)
+def test_the_fit_and_its_draws_match_the_closed_form_posterior(tiny, options):
+    fit = hj.calibrate(tiny, ridge, WIDE, draws=4000, **options)
+    np.testing.assert_allclose(fit.model.values["point"], 2, atol=2e-3)
+    x, y = fit.model.about.offsets["point"].T
+    np.testing.assert_allclose([np.std(x + y), np.std(x - y)], [0.01, 0.5], rtol=0.04)
+    np.testing.assert_allclose(fit.parameters().upper, 2 + 1.96 * np.hypot(0.01, 0.5) / 2, rtol=2e-3)
+    assert (fit.converged, fit.inseparable) == (True, [["point[1]", "point[2]"]])
+
+
+def test_a_prior_is_weighed_against_the_data_and_stands_alone_where_there_are_none(tiny):
+    fit = hj.calibrate(tiny, ridge, {"point": {"prior": (0, 0.0392)}, "clearance": {"prior": (0.5, 8)}})
+    table = fit.parameters()
+    np.testing.assert_allclose(table.fitted[:2], (2 * 2 + 0.0196) / 3, rtol=1e-3)
+    np.testing.assert_allclose(
+        table.loc[2, ["lower", "fitted", "upper"]].astype(float), [0.5, 2, 8], rtol=1e-3
+    )
+    assert fit.uninformed == ["clearance"]
+
+
+def test_more_starts_leave_a_local_minimum(tiny):
+    start = tiny.replace(point=[-0.1, 0])
+    one, many = (hj.calibrate(start, wells, WIDE, starts=n) for n in (1, 8))
+    assert one.model.values["point"][0] < -0.4
+    assert many.model.values["point"][0] == pytest.approx(0.5, abs=0.01)
+    assert any("of 8 starts ended at a worse fit" in note for note in many.notes)
+
+
+@pytest.mark.parametrize(
+    ("options", "why"),
+    [({"optimizer": ADAM, "steps": 3}, "still falling"), ({"optimizer": optax.sgd(1e-12)}, "stalled")],
+)
+def test_a_fit_that_is_cut_short_or_stands_still_says_so(tiny, options, why):
+    with pytest.warns(UserWarning, match=f"not converged: .*{why}"):
+        assert not hj.calibrate(tiny, skewed, {"point": {"prior": (3, 4)}}, **options).converged
+
+
+def interrupted(stage, step):
+    def progress(now, count, _):
+        if (now, count) == (stage, step):
+            raise KeyboardInterrupt
+
+    return progress
+
+
+@pytest.mark.parametrize("optimizer", [None, ADAM], ids=["own", "adam"])
+def test_an_interrupted_fit_goes_on_to_the_very_same_end(tiny, tmp_path, optimizer):
+    problem = (tiny.replace(point=[2.0, -1.0]), skewed, ["point"], optimizer)
+    options, steps = {"starts": 2, "checkpoint": tmp_path / "fit.npz"}, []
+    with pytest.raises(KeyboardInterrupt):
+        hj.calibrate(*problem, **options, progress=interrupted("Fitting", 2))
+    resumed = hj.calibrate(*problem, **options, progress=lambda _, step, __: steps.append(step))
+    assert steps[:2] == [0, 3]
+    np.testing.assert_array_equal(resumed.losses, hj.calibrate(*problem, starts=2).losses)
+    with pytest.raises(hj.InputError, match="fit.npz: is from a fit with other data or options"):
+        hj.calibrate(*problem, **options, prior_width=2.0)
+
+
+def test_a_file_that_is_no_checkpoint_is_left_alone(tiny, tmp_path):
+    (tmp_path / "mine.csv").write_text("precious")
+    with pytest.raises(hj.InputError, match="mine.csv: is not a checkpoint"):
+        hj.calibrate(tiny, ridge, WIDE, checkpoint=tmp_path / "mine.csv")
+    assert (tmp_path / "mine.csv").read_text() == "precious"
+
+
+def test_nuts_finds_the_skew_that_laplace_misses_even_if_interrupted(tiny, tmp_path):
+    options = {"uncertainty": "nuts", "draws": 1600, "warmup": 80, "checkpoint": tmp_path / "fit.npz"}
+    with pytest.raises(KeyboardInterrupt):
+        hj.calibrate(tiny, skewed, ["point"], **options, progress=interrupted("Sampling", 100))
+    fit = hj.calibrate(tiny, skewed, ["point"], **options)
+
+    def density(x):  # with y integrated out
+        return np.exp(-(((np.exp(x) - 1) / 0.5) ** 2 + x**2 + x**2 / 1.09) / 2)
+
+    mass, mean, square = (integrate.quad(lambda x, k=k: x**k * density(x), -8, 4)[0] for k in range(3))
+    x = fit.model.values["point"][0] + fit.model.about.offsets["point"][:, 0]
+    assert mean / mass < -0.15  # where the mode, and so Laplace's mean, is 0
+    assert (x.mean(), x.std()) == pytest.approx(
+        (mean / mass, np.sqrt(square / mass - (mean / mass) ** 2)), abs=0.06
+    )
+    assert (fit.converged, fit.divergences) == (True, 0)
+    assert (fit.parameters().effective_size > 200).all()
+
+
+@given(st.lists(st.floats(-8, 8), min_size=4, max_size=4))
+def test_any_vector_keeps_bounds_sharing_and_what_is_fixed(tiny, vector):
+    free = {"types": [16, 18, 31], "shared": [18, 31], "bounds": (0.2, 0.69)}
+    space = Space(
+        tiny, {"transmission_probability": free, "mortality": {"scaled": True}, "point": {"shared": True}}
+    )
+    values = space.values(np.array(vector))
+    transmission = values["transmission_probability"]
+    assert ((transmission[:3] > 0.2) & (transmission[:3] < 0.69)).all()
+    assert (transmission[1], values["point"][0]) == (transmission[2], values["point"][1])
+    np.testing.assert_array_equal(transmission[3:], tiny.values["transmission_probability"][3:])
+    np.testing.assert_allclose(values["mortality"], np.exp(vector[2]) * tiny.values["mortality"])
+
+
+def test_the_draws_of_a_bounded_parameter_stay_in_bounds(tiny):
+    fit = hj.calibrate(tiny, ridge, WIDE | {"clearance": {"bounds": (0.6, 0.9), "prior_width": 3.0}})
+    drawn = np.asarray(fit.model.draws(200, jax.random.key(0)).values["clearance"])
+    assert 0.6 - 1e-5 < drawn.min() < 0.61 < 0.89 < drawn.max() < 0.9 + 1e-5
+
+
+@pytest.mark.parametrize(
+    ("free", "options", "message"),
     [
-        ((6, "female", 20, 29, "prevalence"), "no HPV6"),
-        ((16, "female", 90, 110, "prevalence"), "ages 90-110"),
-        ((16, "male", 20, 29, "cin2plus_incidence"), "cin2plus_incidence"),
+        (["clearence"], {}, "did you mean 'clearance'"),
+        ({"clearance": {"bound": (1, 2)}}, {}, "free clearance: unknown option 'bound'"),
+        ({"clearance": {"bounds": (2, 1)}}, {}, "must rise"),
+        ({"clearance": {"types": [16]}}, {}, "not given by HPV type"),
+        ({"transmission_probability": {"prior": (0, 0.5)}}, {}, "between 0 and 1"),
+        ({"transmission_probability": {"shared": [16, 6]}}, {}, "no HPV type 6"),
+        (["point"], {"chains": 2}, "only to uncertainty 'nuts'"),
+        (["point"], {"rescale_every": 5}, "only to an Optax optimizer"),
+        (["point"], {"step": 0.5}, "apply to tables of targets"),
     ],
 )
-def test_a_target_that_the_model_cannot_produce_is_an_error(model, target, message):
-    with pytest.raises(hj.InputError, match=f"t.csv, row 2: .*{message}"):
-        hj.calibrate(model, Targets([Target("t.csv, row 2", *target, value=0.1)]), ["immunity_waning"])
+def test_what_cannot_be_honoured_is_refused_by_name(tiny, free, options, message):
+    with pytest.raises(hj.InputError, match=message):
+        hj.calibrate(tiny, ridge, free, **options)

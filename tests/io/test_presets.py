@@ -32,7 +32,7 @@ def test_the_built_in_preset_says_where_every_value_came_from(model):
         ("value = 0.139", "value = -0.139", "parameters.treatment_rate.value is -0.139"),
         ("value = 0.139", "value = [0.1, 0.2]", "treatment_rate.value has shape"),
         ("value = 0.139", "valeu = 0.139", "parameters.treatment_rate: unknown key 'valeu'"),
-        ("value = 0.139", "value = 0,139", r"not valid TOML: .*line \d+"),
+        ("value = 0.139", "value = 0..139", r"not valid TOML: .*line \d+"),
         ("types = [16, 18", "types = [16, 16", "each once"),
     ],
 )

@@ -97,3 +97,11 @@ def test_a_failed_write_leaves_earlier_results_whole(tmp_path, monkeypatch, oper
     with pytest.raises(hj.InputError, match="No space left"):
         write_results(tmp_path, scenario, {"a.csv": "new", "b.csv": "new"})
     assert contents(tmp_path) == earlier
+
+
+def test_a_scenario_as_people_type_it_reads_like_a_clean_one(tmp_path):
+    typed = TEMPLATE.replace("girls = 0.6", "Girls = 0,6", 1).replace("boys = 0.6", "boys = 60%")
+    typed = typed.replace('name = "Girls"', "name = “Girls”").replace("years = 100", 'YEARS = "100"')
+    assert read(tmp_path, typed).file == read(tmp_path, TEMPLATE).file
+    with pytest.raises(hj.InputError, match="line 7: years is '1,000', which is ambiguous"):
+        read(tmp_path, TEMPLATE.replace("years = 100 ", "years = 1,000 "))

@@ -1,0 +1,66 @@
+"""The search for the best policy, against a grid that `cost_effectiveness` runs."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import hpvjax as hj
+from hpvjax.economics.analysis import describe
+from hpvjax.economics.inputs import CANCERS
+from hpvjax.economics.policy import Goal, Landscape, ask, search
+from hpvjax.economics.timeline import COUNT
+
+VARY = {"girls": (0, 0.9), "boys": (0, 0.9)}
+SPAN = {"years": 60, "from_year": 2010}
+
+
+def offer(girls=0.3, boys=0.3, **more):
+    return hj.Vaccination(
+        hj.vaccine("bivalent"), age=12, girls=float(girls), boys=float(boys), start=2010, **more
+    )
+
+
+def outcome(model, *uptakes):
+    cea = hj.cost_effectiveness(model, {"x": offer(*uptakes)}, None, **SPAN)
+    cancers = np.asarray(cea.averted)[0, 0, COUNT, : len(CANCERS)].sum()
+    return np.asarray(cea.effects)[0, 0], cea.courses[0].spending.sum(), cancers
+
+
+def test_the_search_beats_every_point_of_a_grid_and_its_slopes_are_finite_differences(tiny):
+    given = describe(tiny, {"x": offer()}, hj.economic_inputs(), draws=None, key=None, **SPAN)
+    land = Landscape(ask(given, VARY, Goal(doses=1), 1))
+    points = np.array(list(itertools.product(np.linspace(0, 0.9, 6), repeat=2)))
+    effect, spending, cancers = np.array([outcome(tiny, *point) for point in points]).T
+
+    budget = 0.65 * spending.max()
+    healthiest = search(ask(given, VARY, Goal(budget=budget), 1), land)
+    found = outcome(tiny, *healthiest.settings.values())
+    assert healthiest.converged
+    assert found[0] >= effect[spending <= budget].max()
+    assert found[:2] == pytest.approx((healthiest.outcome.effect, budget), rel=2e-3)
+
+    fall = 0.7 * healthiest.outcome.cancer_fall
+    cheapest = search(ask(given, VARY, Goal(cancer_fall=fall), 1), land)
+    _, cost, averted = outcome(tiny, *cheapest.settings.values())
+    assert averted == pytest.approx(0.7 * found[2], rel=2e-3)
+    assert cost <= spending[cancers >= averted].min()
+
+    differences = [outcome(tiny, *(0.27 + h))[0] - outcome(tiny, *(0.27 - h))[0] for h in 0.009 * np.eye(2)]
+    np.testing.assert_allclose(land.slopes(np.full(2, 0.3)).effect, np.array(differences) / 0.02, rtol=5e-3)
+    with pytest.raises(hj.InputError, match="no programme .* the nearest has cancer_fall"):
+        search(ask(given, VARY, Goal(cancer_fall=0.99), 1), land)
+
+
+@pytest.mark.parametrize(
+    ("vary", "goal", "message"),
+    [
+        ({"grils": (0, 1)}, {"budget": 1e6}, "did you mean 'girls'"),
+        ({"girls": (0, 90)}, {"budget": 1e6}, "write 0.9"),
+        ({"catch_up_girls": (0, 1)}, {"budget": 1e6}, "has no catch_up"),
+        (VARY, {}, "give a budget"),
+    ],
+)
+def test_a_search_that_cannot_be_made_is_refused(tiny, vary, goal, message):
+    with pytest.raises(hj.InputError, match=message):
+        hj.best_policy(tiny, offer(), vary, **goal)
