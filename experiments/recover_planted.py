@@ -4,12 +4,32 @@ python -m experiments.recover_planted [CASE ...] [--sets 100]
 """
 
 import argparse
-import time
 
 import numpy as np
 
 from experiments.measuring import print_row
-from experiments.planted import CASES
+from experiments.planted import CASES, Study
+
+
+def refit(study: Study, seeds: range) -> np.ndarray:
+    """[data set, parameter, column]: the interval's ends, the estimate, and whether the fit converged."""
+    fits = (study.fit(study.observe(seed)) for seed in seeds)
+    return np.array(
+        [x.parameters()[["lower", "upper", "fitted"]].assign(done=1.0 * x.converged) for x in fits]
+    )
+
+
+def summarise(title: str, planted: np.ndarray, found: np.ndarray) -> None:
+    lower, upper, fitted, converged = np.moveaxis(found, -1, 0)
+    covered, errors = (lower <= planted) & (planted <= upper), fitted / planted - 1
+    print_row(
+        title,
+        str(len(planted)),
+        f"{converged[:, 0].sum():.0f} of {len(found)}",
+        f"{covered.mean():.1%}",
+        f"{covered.mean(0).min():.0%} to {covered.mean(0).max():.0%}",
+        f"{np.median(np.abs(errors)):.1%}",
+    )
 
 
 def main() -> None:
@@ -17,30 +37,10 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
     parser.add_argument("--sets", type=int, default=100)
     arguments = parser.parse_args()
-    print_row(
-        "Model", "Free", "Converged", "Coverage", "By parameter", "Median bias", "Median error", "s a fit"
-    )
+    print_row("Model", "Free values", "Converged", "Coverage", "By parameter", "Median error")
     for name in arguments.cases or CASES:
         study = CASES[name].make()
-        began = time.perf_counter()
-        fits = [study.fit(study.observe(seed)) for seed in range(arguments.sets)]
-        seconds = (time.perf_counter() - began) / len(fits)
-        tables = np.array([fit.parameters()[["lower", "fitted", "upper"]] for fit in fits])
-        lower, fitted, upper = np.moveaxis(tables, -1, 0)
-        covered, errors = (lower <= study.planted) & (study.planted <= upper), fitted / study.planted - 1
-        print_row(
-            CASES[name].title,
-            str(len(study.planted)),
-            f"{sum(fit.converged for fit in fits)} of {len(fits)}",
-            f"{covered.mean():.1%}",
-            f"{covered.mean(0).min():.0%} to {covered.mean(0).max():.0%}",
-            f"{np.median(np.abs(errors.mean(0))):.1%}",
-            f"{np.median(np.abs(errors)):.1%}",
-            f"{seconds:.1f}",
-        )
-        for coordinate, share in zip(study.space.coordinates, covered.mean(0), strict=True):
-            if not 0.9 <= share <= 0.99:
-                print(f"  {coordinate.label}: {share:.0%}")
+        summarise(CASES[name].title, study.planted, refit(study, range(arguments.sets)))
 
 
 if __name__ == "__main__":

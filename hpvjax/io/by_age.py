@@ -14,6 +14,7 @@ from .files import PathLike, located
 from .tables import read_table
 
 Source = PathLike | Mapping[str, PathLike]  # a file, or one for each sex
+_SUMS = {"total", "all", "all ages", "both", "both sexes"}  # rows that add up others
 _FEWEST_AGES = 70  # in a column without ages, for it to be every year of age from birth
 
 
@@ -47,7 +48,7 @@ def _read(path: PathLike, sex: str | None, columns: Collection[str], counts: boo
         rows = [
             x._replace(cells=x.cells | {"age": str(sexes[:i].count(sexes[i]))}) for i, x in enumerate(rows)
         ]
-    rows = [row for row in rows if row.cells.get("age", "").lower() not in ("total", "all", "all ages")]
+    rows = [row for row in rows if not {text.lower() for text in row.cells.values()} & _SUMS]
     bands, entries = Bands([cells["age"] for _, cells in rows if "age" in cells], starts=True), []
     for line, cells in rows:
         with located(place := f"{path}, row {line}"):

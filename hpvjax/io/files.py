@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import typing
 import uuid
 from collections.abc import Iterator, Mapping
@@ -53,6 +54,10 @@ def read_text(path: PathLike) -> str:
     return decode(path, read_bytes(path))
 
 
+def _stray(escaped: str) -> str:
+    return escaped.encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
 def decode(path: PathLike, data: bytes) -> str:
     """Text from UTF-8, UTF-16 or Windows-1252, with any kind of line end."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -60,6 +65,10 @@ def decode(path: PathLike, data: bytes) -> str:
     elif b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     else:
+        # UTF-8 with some bytes pasted in from elsewhere is still UTF-8.
+        mostly = data.decode("utf-8-sig", "surrogateescape")
+        if re.search("[\x80-\ud7ff]", mostly):
+            data = re.sub("[\udc80-\udcff]", lambda x: _stray(x[0]), mostly).encode()
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         with contextlib.suppress(UnicodeError):

@@ -27,7 +27,7 @@ def _by_year(path: Any, name: str) -> dict[int, float]:
     if isinstance(path, Mapping):
         raise InputError(f"{name} is by year alone, so it takes one file")
     found: dict[int, float] = {}
-    for line, cells in read_table(path, ["year"], ["value", name], lone=True):
+    for line, cells in read_table(path, ["year"], ["value", name], {name: name.split("_")[-1:]}, lone=True):
         with located(f"{path}, row {line}"):
             year = whole("year", cells.get("year", ""))
             checks.year("year", year)

@@ -23,6 +23,7 @@ _UNIT = re.compile(
 )
 _PER = re.compile(r"(?:_per_|/)(?P<per>10(?:[_,.]?0)*)$")
 _FOOTNOTE = re.compile(r"(source|note|footnote|bron)s?\b|[*†©]", re.IGNORECASE)
+_AXES = ("age", "age_from", "age_to", "sex", "year", "class", "per")
 _TITLE_ROWS = 20
 
 
@@ -46,7 +47,7 @@ def _headings(
     """A heading may carry a unit, as in "value (%)" and "rate per 1000"."""
     headings = []
     for text in cells:
-        name = as_name(text)
+        name = re.sub(r"^(\d+)[.,]0+$", r"\1", as_name(text))
         unit = None if name in known else _UNIT.search(name) or _PER.search(name)
         found = unit.groupdict() if unit else {}
         per = found.get("per") and re.sub(r"\D", "", found["per"])
@@ -129,23 +130,34 @@ def _long(
 ) -> Iterator[Row]:
     """One row for each observation, whichever way the table is laid out."""
     column, places = _across(headings, known)
-    if not column:
+    if not column or not body:
         yield from (Row(str(line), _cells(headings, cells, known)) for line, cells in body)
         return
-    body = [(line, cells + [""] * (len(headings) - len(cells))) for line, cells in body]
-    labels = _headings([cells[max(places[0] - 1, 0)] for _, cells in body], known, synonyms)
-    if places[0] and all(label.name in known for label in labels):  # the columns stand down the side
-        if len({label.name for label in labels}) < len(labels):
-            raise InputError("has a label twice down its side; give each observation a row of its own")
-        for i in places:
-            own = _cells(labels, [cells[i] for _, cells in body], known) | {column: headings[i].text}
-            yield Row(f"{body[0][0]}, column {headings[i].text}", own)
-        return
+    for side in set(range(len(headings))) - set(places):
+        labels = _headings([cells[side] for _, cells in body], known, synonyms)
+        if all(label.name in known for label in labels):  # the columns stand down the side
+            if len({label.name for label in labels}) < len(labels):
+                raise InputError("has a label twice down its side; give each observation a row of its own")
+            for i in places:
+                own = _cells(labels, [cells[i] for _, cells in body], known) | {column: headings[i].text}
+                yield Row(f"{body[0][0]}, column {headings[i].text}", own)
+            return
     for line, cells in body:
         for i in places:
-            if value := _cells([headings[i]._replace(name="value")], [cells[i]], known):
-                own = _cells(headings, cells, known) | value | {column: headings[i].text}
-                yield Row(f"{line}, column {headings[i].text}", own)
+            value = _cells([headings[i]._replace(name="value")], [cells[i]], known)
+            own = _cells(headings, cells, known) | value | {column: headings[i].text}
+            yield Row(f"{line}, column {headings[i].text}", own)
+
+
+def _with_lone_value(headings: list[_Heading], body: Lines, known: Collection[str]) -> list[_Heading]:
+    """If no known column holds the values, they are in the only other column of numbers."""
+    names = [x.name for x in headings]
+    if _across(headings, known)[0] or set(names) & (set(known) - set(_AXES)):
+        return headings
+    others = [i for i, name in enumerate(names) if name and name not in known]
+    if len(others) > 1:
+        others = [i for i in others if any(x[i] and _is_numeric([x[i]]) for _, x in body)]
+    return [x._replace(name="value") if [i] == others else x for i, x in enumerate(headings)]
 
 
 def read_table(
@@ -159,7 +171,7 @@ def read_table(
     """The rows of a CSV, TSV or xlsx file, under the line that is most like its header.
 
     If "value" is among the columns, ages, sexes or years may stand across the header with values under them.
-    With `lone`, a single column of unknown name is the value.
+    With `lone`, a single column of numbers is the value, whatever its name.
     """
     known, synonyms = [*required, *optional], _SYNONYMS | dict(synonyms or {})
     if not (lines := _find_header(path, known, synonyms, lone)):
@@ -167,30 +179,24 @@ def read_table(
     (header_line, header), *rest = lines
     headings, place = _headings(header, known, synonyms), f"{path}, row {header_line}"
     names = [x.name for x in headings]
-    strange = [i for i, name in enumerate(names) if name and name not in known]
     for name in filter(None, names):
         if names.count(name) > 1:
             raise InputError(f"{place}: the column {name} appears twice")
         # Columns for notes are welcome, but a misspelt one would silently lose its data.
         if name not in known and "did you mean" in str(problem := unknown("column", name, known, cutoff=0.8)):
             raise InputError(f"{place}: {problem}")
-    wide = _across(headings, known)[0]
-    if (
-        lone
-        and not wide
-        and len(strange) == 1
-        and not set(names) & (set(known) - {"age", "sex", "year", "class"})
-    ):
-        headings[strange[0]], names[strange[0]] = headings[strange[0]]._replace(name="value"), "value"
+    while rest and sum(map(bool, rest[-1][1])) == 1 and _FOOTNOTE.match("".join(rest[-1][1])):
+        rest.pop()
+    body = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in rest]
+    body = [x for x in body if list(map(as_name, x[1])) != list(map(as_name, header))]
+    headings = _with_lone_value(headings, body, known) if lone else headings
+    names, wide = [x.name for x in headings], _across(headings, known)[0]
     if missing := [name for name in required if name not in (*names, *((wide, "value") if wide else ()))]:
         raise InputError(f"{place}: the column {missing[0]} is missing")
     if per := next((x for x in headings if x.per and x.name in known and "per" not in known), None):
         raise InputError(
             f"{place}: the column {per.text!r} must hold plain numbers, and not be per {per.per}"
         )
-    while rest and sum(map(bool, rest[-1][1])) == 1 and _FOOTNOTE.match("".join(rest[-1][1])):
-        rest.pop()
-    body = [x for x in rest if list(map(as_name, x[1])) != list(map(as_name, header))]
     for line, cells in body:
         if any(cells[max(i for i, name in enumerate(names) if name) + 1 :]):
             raise InputError(

@@ -62,7 +62,11 @@ def read_targets(
         if ends is not None and not (isinstance(ends, list | tuple) and len(ends) == 2):
             raise InputError(f"{name} must be the first and the last to keep, not {ends!r}")
         checks.within(name, ends or 0, 0)
-    rows = _filled(path, read_table(path, [], [*COLUMNS, "name"], _SYNONYMS), columns)
+    rows = read_table(path, [], [*COLUMNS, "name"], _SYNONYMS)
+    # An empty cell of a wide table is a band that was not observed.
+    rows = _filled(
+        path, [x for x in rows if x.line.isdigit() or x.cells.keys() & set(_NUMBERS)] or rows, columns
+    )
     # HPVsim's layout calls the measure `name`, and gives each band by its first age.
     of_hpvsim = all("measure" not in cells for _, cells in rows)
     bands = Bands([cells["age"] for _, cells in rows if "age" in cells], starts=of_hpvsim)

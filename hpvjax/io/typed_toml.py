@@ -67,8 +67,8 @@ def _table(content: dict[str, Any], schema: type[pydantic.BaseModel]) -> dict[st
 def _scalar(value: Any, choices: tuple[Any, ...]) -> Any:
     words = [x for choice in choices if typing.get_origin(choice) is typing.Literal for x in choice.__args__]
     if isinstance(value, str) and str not in choices:
-        if as_name(value) in words:
-            return as_name(value)
+        if as_name(value) in map(str, words):
+            return next(word for word in words if str(word) == as_name(value))
         if float in choices or int in choices:
             with contextlib.suppress(InputError):
                 value = number("", clean(value), count="," in value and "%" not in value)

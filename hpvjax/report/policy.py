@@ -65,8 +65,8 @@ def best_policy(study: Study) -> Part:
     finding = f"For {_aim(question.goal)}, the best form of “{evaluation.names[0]}” has {settings}."
     finding += "" if policy.converged else " The search has not converged, so a better one may be near."
     method = (
-        f"The search climbs by gradient from {question.starts} start{'s' * (question.starts > 1)}, with every "
-        f"input at its central value. It counts {counted(evaluation)}. {discounting(evaluation)} A dose "
-        "costs the same at any uptake, and disease after the last year is left out."
+        f"The search climbs by gradient from {question.starts} start{'s' * (question.starts > 1)}, with "
+        f"every input at its central value. It counts {counted(evaluation)}. {discounting(evaluation)} "
+        "A dose costs the same at any uptake, and disease after the last year is left out."
     )
     return Part({"best_policy": table}, [Section("The best policy", [finding, shown, method])], {}, [finding])

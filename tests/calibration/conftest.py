@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -43,8 +44,16 @@ class Tiny(CompartmentalModel):
         return (NaturalHistory(states, [states], [clearing], ["infected"]),) * 2
 
 
-@pytest.fixture(scope="package")
-def tiny():
+@pytest.fixture(scope="module")
+def unoptimised():
+    """Halves the time to compile programs that no other test shares."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
+@pytest.fixture(scope="module")
+def tiny(unoptimised):
     mortality = 1e-4 * np.exp(np.arange(100) / 12)
     transmission = np.linspace(0.7, 0.5, len(TYPES))
     return Tiny.create(

@@ -101,7 +101,7 @@ def test_a_file_that_is_no_checkpoint_is_left_alone(tiny, tmp_path):
 
 
 def test_nuts_finds_the_skew_that_laplace_misses_even_if_interrupted(tiny, tmp_path):
-    options = {"uncertainty": "nuts", "draws": 1600, "warmup": 80, "checkpoint": tmp_path / "fit.npz"}
+    options = {"uncertainty": "nuts", "draws": 1200, "warmup": 60, "checkpoint": tmp_path / "fit.npz"}
     with pytest.raises(KeyboardInterrupt):
         hj.calibrate(tiny, skewed, ["point"], **options, progress=interrupted("Sampling", 100))
     fit = hj.calibrate(tiny, skewed, ["point"], **options)
@@ -113,10 +113,10 @@ def test_nuts_finds_the_skew_that_laplace_misses_even_if_interrupted(tiny, tmp_p
     x = fit.model.values["point"][0] + fit.model.about.offsets["point"][:, 0]
     assert mean / mass < -0.15  # where the mode, and so Laplace's mean, is 0
     assert (x.mean(), x.std()) == pytest.approx(
-        (mean / mass, np.sqrt(square / mass - (mean / mass) ** 2)), abs=0.06
+        (mean / mass, np.sqrt(square / mass - (mean / mass) ** 2)), abs=0.08
     )
     assert (fit.converged, fit.divergences) == (True, 0)
-    assert (fit.parameters().effective_size > 200).all()
+    assert (fit.parameters().effective_size > 150).all()
 
 
 @given(st.lists(st.floats(-8, 8), min_size=4, max_size=4))

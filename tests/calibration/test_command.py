@@ -1,12 +1,14 @@
 """From a file of targets to a preset, through one compiled derivative of a real model."""
 
 import dataclasses
+import itertools
 import sys
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit, logit
 
 import hpvjax as hj
 from hpvjax import presets
@@ -16,7 +18,7 @@ from hpvjax.calibration.observer import Observer
 from hpvjax.calibration.space import Space
 from hpvjax.cli import main
 
-PLANTED = {"transmission_probability": {16: 0.8, 18: 0.55}, "clearance": 0.6}
+PLANTED = np.array([0.5, -0.4, -0.15])
 FREE = {"transmission_probability": {"types": [16, 18]}, "clearance": {}}
 TITLE = "<b>Mine</b>"
 FILE = f"""title = "{TITLE}"
@@ -36,32 +38,41 @@ def calibrate(*arguments):
     return stop.value.code
 
 
+def surface_of(folder):
+    model = hj.load(folder / "tiny.toml")
+    model = dataclasses.replace(model, about=dataclasses.replace(model.about, title=TITLE))
+    rows = hj.read_targets(folder / "=survey.csv", measure="prevalence").rows
+    return Surface(Objective(Space(model, FREE), Observer(rows, model, History()), ()))
+
+
+def write_survey(folder, shares):
+    groups = itertools.product((16, 18), ("15-19", "20-24", "40-44", "70-74"))
+    rows = [f"{hpv},f,{age},{1e5 * x:.0f},1e5\n" for (hpv, age), x in zip(groups, shares, strict=True)]
+    (folder / "=survey.csv").write_text("".join(["hpv,sex,age,positive,tested\n", *rows]))
+
+
 @pytest.fixture(scope="module")
 def folder(tiny, tmp_path_factory):
     """Holds a survey of a planted model, and the fit to it."""
-    folder, truth = tmp_path_factory.mktemp("calibrate"), hj.equilibrium(tiny.replace(**PLANTED))
-    women, people = np.asarray(truth.prevalence)[:2, 0], np.asarray(truth.population)[0]
-    rows = [
-        f"{hpv},f,{age}-{age + 4},{1e5 * np.average(x[age : age + 5], 0, people[age : age + 5]):.0f},1e5\n"
-        for hpv, x in zip((16, 18), women, strict=True)
-        for age in (15, 20, 40, 70)
-    ]
-    (folder / "=survey.csv").write_text("".join(["hpv,sex,age,positive,tested\n", *rows]))
+    folder = tmp_path_factory.mktemp("calibrate")
     (folder / "mine.toml").write_text(FILE)
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(presets.EQUATIONS, "tiny", (f"{type(tiny).__module__}:Tiny", "tiny"))
         hj.save(tiny, folder / "tiny.toml")
+        write_survey(folder, np.zeros(8))
+        write_survey(folder, surface_of(folder).values(PLANTED[None]).predicted[0])
         assert calibrate(folder / "mine.toml", "--out", folder / "out") == 0
         yield folder
 
 
 def test_planted_parameters_are_recovered_and_saved_with_their_source_and_draws(folder, tiny):
-    mine, planted = hj.load(folder / "out" / "fitted.toml"), tiny.replace(**PLANTED)
-    for name in PLANTED:
-        np.testing.assert_allclose(mine.values[name], planted.values[name], rtol=5e-3)
+    mine = hj.load(folder / "out" / "fitted.toml")
+    transmission = expit(logit(tiny.values["transmission_probability"]) + np.pad(PLANTED[:2], (0, 8)))
+    np.testing.assert_allclose(mine.values["transmission_probability"], transmission, rtol=5e-3)
+    assert mine.values["clearance"] == pytest.approx(0.7 * np.exp(PLANTED[2]), rel=5e-3)
     assert mine.source_of("clearance") == ("fitted", "hpvjax.calibrate, to =survey.csv")
-    spread = np.ptp(np.asarray(hj.equilibrium(mine.draws(5, jax.random.key(0))).prevalence)[:, :, 0, 22], 0)
-    assert 1e-4 < spread[0] < 0.01
+    spread = np.ptp(np.asarray(mine.draws(40, jax.random.key(0)).values["transmission_probability"]), 0)
+    assert ((spread > 1e-3) == (np.arange(10) < 2)).all()
 
 
 def test_the_report_shows_four_pictures_and_keeps_the_users_text_as_text(folder):
@@ -81,15 +92,12 @@ def test_the_folder_runs_again_and_a_fit_cut_short_fails_aloud(folder, capsys):
 
 
 def test_derivatives_shared_between_types_match_finite_differences(folder):
-    model = hj.load(folder / "tiny.toml")
-    model = dataclasses.replace(model, about=dataclasses.replace(model.about, title=TITLE))
-    rows = hj.read_targets(folder / "=survey.csv", measure="prevalence").rows
-    surface = Surface(Objective(Space(model, FREE), Observer(rows, model, History()), ()))
+    surface = surface_of(folder)
     steps = 0.02 * np.eye(3)
     differences = (surface.values(steps).residuals - surface.values(-steps).residuals).T / 0.04
     np.testing.assert_allclose(surface.slopes(np.zeros((1, 3)))[1][0], differences, rtol=0.01, atol=0.05)
     # Told that clearance acts on one type alone, it finds that out, and takes every derivative.
-    surface = Surface(surface.objective)
+    surface = surface_of(folder)
     surface._depends[4:, 2] = False
     np.testing.assert_allclose(surface.slopes(np.zeros((1, 3)))[1][0], differences, rtol=0.01, atol=0.05)
 

@@ -1,6 +1,5 @@
 """Predictions for targets, against plain sums over what the solvers return."""
 
-import jax
 import numpy as np
 import pytest
 
@@ -12,18 +11,16 @@ from hpvjax.calibration.targets import Stratum, Target, Targets
 from hpvjax.cohort.calendar import WORLD_STANDARD
 from hpvjax.define import Pool
 
+MEASURES = ["incidence", "infected", "prevalence", "prevalence_by_class"]  # as the targets will ask
+
 
 def target(hpv, ages, measure="prevalence", sex="female", **more):
     return Target("t.csv, row 2", hpv, sex, *ages, measure, **({"value": 0.1} | more))
 
 
-def predict(model, rows, **history):
-    return np.asarray(jax.jit(Observer.predict)(Observer(rows, model, History(**history)), model))
-
-
 def test_bands_populations_tests_and_years_before_and_after_vaccination(tiny):
     girls = hj.Vaccination(hj.vaccine("bivalent"), age=12, girls=0.7, start=2010)
-    future = hj.project(tiny, girls, 17, from_year=2009, measures=["incidence", "prevalence"])
+    future = hj.project(tiny, girls, 17, from_year=2009, measures=MEASURES)
     shares, rates, people = (np.asarray(x) for x in (future.prevalence, future.incidence, future.population))
 
     def mean(values, ages, sex=0):
@@ -55,36 +52,11 @@ def test_bands_populations_tests_and_years_before_and_after_vaccination(tiny):
         ),
     ]
     rows = [row for row, _ in cases] + [target("all", (15, 24), year=2009)]
-    *found, any_type = predict(tiny, rows, programmes=(girls,))
+    *found, any_type = np.asarray(Observer(rows, tiny, History((girls,))).predict(tiny))
     np.testing.assert_allclose(found, [expected for _, expected in cases], rtol=2e-4)
+    np.testing.assert_allclose(np.asarray(future.prevalence_by_class).sum(-2), shares, atol=1e-6)
     assert found[1] < 0.6 * found[0]
     assert before.max() < any_type < 0.9 * mean(independent, young)  # types go together in the active
-
-
-def test_cancer_comes_from_the_cohort_and_any_type_is_near_the_cohorts_own(model, before):
-    pap = hj.screening("netherlands-cytology")
-    rows = [
-        target("all", (40, 44), "cancer_incidence"),
-        target(16, (40, 44), "cancer_share"),
-        target("all", (40, 44), "stage1_share"),
-        target("high_risk", (20, 24)),
-    ]
-    found = Observer(rows, model, History(screening=pap)).predict(model)
-
-    def total(measure, ages=(40, 44), **more):
-        return hj.expected_cohort(model, before, screening=pap).total(measure, ages=ages, **more)
-
-    cancers = total("cancers")
-    expected = [
-        cancers / total("life_years"),
-        total("cancers", hpv=16) / cancers,
-        total("cancers_figo1") / cancers,
-    ]
-    np.testing.assert_allclose(found[:3], expected, rtol=1e-3)
-    assert found[3] == pytest.approx(
-        total("any_infection_years", (20, 24)) / total("life_years", (20, 24)), rel=0.05
-    )
-    assert found[3] < 0.8 * before.total("prevalence", (20, 24))[0]
 
 
 def test_a_pool_is_divided_only_if_it_is_the_average_of_its_members():

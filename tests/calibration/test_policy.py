@@ -1,13 +1,15 @@
 """The search for the best policy, against a grid that `cost_effectiveness` runs."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import hpvjax as hj
+from hpvjax.economics import runs
 from hpvjax.economics.analysis import describe
-from hpvjax.economics.inputs import CANCERS
+from hpvjax.economics.inputs import CANCERS, TYPES
 from hpvjax.economics.policy import Goal, Landscape, ask, search
 from hpvjax.economics.timeline import COUNT
 
@@ -21,13 +23,27 @@ def offer(girls=0.3, boys=0.3, **more):
     )
 
 
+def project(model, programmes, years, **_):
+    """Infections in closed form: each sex gains from its own uptake, and ever less from the other's."""
+    girls, boys = (programmes[0].girls, programmes[0].boys) if programmes else (0.0, 0.0)
+    left = np.array([[1], [0]]) * (1 - girls) * (1 - boys) ** 0.9 + np.array([[0], [1]]) * (1 - boys) * (
+        1 - girls
+    )
+    reached = np.arange(100)[None, None, None] < 12 + np.arange(years).reshape(-1, 1, 1, 1)
+    infections = np.full((1, len(TYPES), 2, 100), 0.01, np.float32) * (
+        1 - reached * (1 - left**2)[None, None]
+    )
+    return SimpleNamespace(incidence=infections, prevalence=infections, types=TYPES, converged=True)
+
+
 def outcome(model, *uptakes):
     cea = hj.cost_effectiveness(model, {"x": offer(*uptakes)}, None, **SPAN)
     cancers = np.asarray(cea.averted)[0, 0, COUNT, : len(CANCERS)].sum()
     return np.asarray(cea.effects)[0, 0], cea.courses[0].spending.sum(), cancers
 
 
-def test_the_search_beats_every_point_of_a_grid_and_its_slopes_are_finite_differences(tiny):
+def test_the_search_beats_every_point_of_a_grid_and_its_slopes_are_finite_differences(tiny, monkeypatch):
+    monkeypatch.setattr(runs, "project", project)
     given = describe(tiny, {"x": offer()}, hj.economic_inputs(), draws=None, key=None, **SPAN)
     land = Landscape(ask(given, VARY, Goal(doses=1), 1))
     points = np.array(list(itertools.product(np.linspace(0, 0.9, 6), repeat=2)))
