@@ -10,11 +10,13 @@ import argparse
 import functools
 import multiprocessing
 import os
+import re
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -23,6 +25,7 @@ import numpy as np
 import hpvjax as hj
 from experiments import bogaards_scipy as plain
 from experiments.measuring import print_row, run_command, timed
+from hpvjax.presets import SCENARIO
 
 DRAWS, CORES = 64, os.cpu_count() or 1
 SETTLING_DRAWS = 2 * CORES  # running to convergence is slow, so the baseline's time for 64 is scaled up
@@ -174,11 +177,19 @@ def scaling(model: Any, _: Any) -> None:
 
 
 def command(*_: Any) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        arguments = [sys.executable, "-m", "hpvjax", "run", "--out", f"{folder}/results"]
-        for name in ("first time", "again"):
-            seconds, memory = run_command(arguments, JAX_COMPILATION_CACHE_DIR=f"{folder}/cache")
-            print_row(f"`hpvjax run`, {name}", f"{seconds:.0f} s", "", f"peak memory {memory:.1f} GB")
+    alone = re.sub(r"(?m)^screening = .*", "screening = []", SCENARIO.read_text("utf-8"))
+    for name, scenario in {"": None, ", infection alone": f'{alone}\n[economics]\nmode = "off"'}.items():
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = [sys.executable, "-m", "hpvjax", "run", "--out", f"{folder}/results"]
+            if scenario:
+                Path(folder, "alone.toml").write_text(scenario, "utf-8")
+                arguments.append(f"{folder}/alone.toml")
+            (first, memory), (again, _) = (
+                run_command(arguments, JAX_COMPILATION_CACHE_DIR=f"{folder}/cache") for _ in range(2)
+            )
+        print_row(
+            f"`hpvjax run`{name}", f"{first:.0f} s, then {again:.0f} s", "", f"{memory:.1f} GB at the peak"
+        )
 
 
 def main() -> None:

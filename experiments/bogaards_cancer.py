@@ -162,6 +162,7 @@ def main() -> None:
     simulate = functools.partial(hj.simulate_cohort, model, screening=screening, **size)
     expect = functools.partial(hj.expected_cohort, model, screening=screening)
 
+    print(evidence.table(jax.jit(evidence.figures)(model, hj.equilibrium(model))), end="\n\n")
     draw(arguments.out / "efigure-1.png", efigure_1, long_run(model, simulate, expect))
     first_round = expect(hj.equilibrium(model), screening=hj.screening("netherlands-hpv-2017")).total
     found = first_round("lesions_found", ages=ROUNDS[0]) / first_round("screens", ages=ROUNDS[0])
