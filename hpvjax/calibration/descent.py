@@ -90,16 +90,32 @@ class _Frame(NamedTuple):
     state: Any
 
 
+def _plain(state: Any) -> Any:
+    """A state with any random keys as plain numbers, which NumPy can hold."""
+    return jax.tree.map(lambda x: jax.random.key_data(x) if _is_key(x) else x, state)
+
+
+def _is_key(leaf: Any) -> bool:
+    return jax.dtypes.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _initial(optimizer: Any, z: Array) -> Any:
+    return _plain(optimizer.init(z))
+
+
 @functools.partial(jax.jit, static_argnums=0)
 def _update(optimizer: Any, frame: _Frame, objective: Objective) -> tuple[_Frame, Array]:
     def loss(z: Array) -> Array:
         return objective.loss(frame.origin + jnp.matmul(frame.axes, z, precision="highest"))
 
     value, grad = jax.value_and_grad(loss)(frame.z)
+    like = jax.eval_shape(optimizer.init, frame.z)
+    state = jax.tree.map(lambda x, own: jax.random.wrap_key_data(x) if _is_key(own) else x, frame.state, like)
     updates, state = optax.with_extra_args_support(optimizer).update(
-        grad, frame.state, frame.z, value=value, grad=grad, value_fn=loss
+        grad, state, frame.z, value=value, grad=grad, value_fn=loss
     )
-    return frame._replace(z=frame.z + updates, state=state), value
+    return frame._replace(z=frame.z + updates, state=_plain(state)), value
 
 
 class Optax:
@@ -108,7 +124,7 @@ class Optax:
     def __init__(self, surface: Surface, optimizer: Any, rescale_every: int | None) -> None:
         self.surface, self.rescale_every = surface, rescale_every
         self._update = functools.partial(_update, optimizer)
-        self._fresh = jax.device_get(jax.jit(optimizer.init)(np.zeros(surface.space.size, surface.dtype)))
+        self._fresh = jax.device_get(_initial(optimizer, np.zeros(surface.space.size, surface.dtype)))
 
     def _frame(self, origin: np.ndarray) -> _Frame:
         axes = np.eye(len(origin))

@@ -163,6 +163,10 @@ class Observer(eqx.Module):
 
     def __init__(self, rows: Sequence[Target], model: CompartmentalModel, history: History) -> None:
         """Refuses a target that the model cannot produce."""
+        if not isinstance(model, CompartmentalModel):
+            raise InputError(
+                "tables of targets can be fitted only by a compartmental model, such as 'netherlands'"
+            )
         substeps_of(model, history.step)
         if not isinstance(history.screening, Screening | None):
             raise InputError("screening must be a programme, such as hpvjax.screening('none')")

@@ -139,7 +139,7 @@ def _optimizer(file: CalibrationFile) -> Any:
         x: maker
         for x, maker in vars(optax).items()
         if inspect.isfunction(maker) and "learning_rate" in inspect.signature(maker).parameters
-        if not x.startswith("scale_")
+        if not x.startswith(("_", "scale_"))
     }
     if name not in makers:
         raise unknown("optimizer", file.optimizer, [DEFAULT_OPTIMIZER, *makers])
@@ -147,7 +147,8 @@ def _optimizer(file: CalibrationFile) -> Any:
         raise InputError(f"{name} needs a learning_rate, such as 0.02")
     if rate is not None:
         checks.number("learning_rate", rate, 1e-12)
-    return makers[name](learning_rate=rate)
+    seeded = {"key": jax.random.key(file.seed)} if "key" in inspect.signature(makers[name]).parameters else {}
+    return makers[name](learning_rate=rate, **seeded)
 
 
 def _types(given: Any) -> Any:
