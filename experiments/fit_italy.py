@@ -10,15 +10,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
-from jax.scipy.special import xlogy
 from scipy.optimize import least_squares
 from scipy.special import logit
 from scipy.stats import qmc
 
 import hpvjax as hj
 from experiments.fitted import as_preset
+from hpvjax.batching import map_batch
 from hpvjax.population.debut import YOUNGEST, hernes_log_survival
 from hpvjax.presets import SETTINGS
 
@@ -63,7 +62,7 @@ THOUSAND_YEARS = np.array(
 )
 CANCER_SHARE = 0.75  # of 16 and 18: between squamous and glandular cancers in Giorgi Rossi et al. 2012
 
-CANDIDATES, STARTS, KEPT, STEPS = 1024, 128, 50, 150
+CANDIDATES, STARTS, KEPT = 1024, 72, 50
 FITTED_TO = (
     "python -m experiments.fit_italy, to prevalence in Giambi et al. 2013, Ronco et al. 2005 and Giorgi "
     "Rossi et al. 2010, and to cancer in IARC's Cancer Incidence in Five Continents X"
@@ -115,41 +114,48 @@ def predictions(model: Any) -> tuple[Array, Array]:
     return sound * jnp.stack(positives), jnp.stack(rates) * 1000 * THOUSAND_YEARS
 
 
-def deviances(model: Any) -> Array:
-    """Poisson deviances of prevalence and of cancer."""
-    observed = np.array([n * share * WITH_HPV18 for _, _, n, share in PREVALENCE]), CANCER_SHARE * CASES
-    pairs = zip(observed, predictions(model), strict=True)
-    return jnp.stack([2 * (xlogy(y, y / (mean + 1e-6)) - y + mean).sum() for y, mean in pairs])
-
-
 def fit(model: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The places that the starts end at, and their deviances, the best first."""
+    """The places that the starts end at, and their Poisson deviances of prevalence and cancer, best first."""
+    counts = np.concatenate([[n * x * WITH_HPV18 for _, _, n, x in PREVALENCE], CANCER_SHARE * CASES])
+    is_prevalence = np.arange(len(counts)) < len(PREVALENCE)
 
-    def loss(free: Array, weights: Array) -> tuple[Array, Array]:
-        both = deviances(with_values(model, jax.nn.sigmoid(free)))
-        return jnp.log1p((weights * both).sum()), both  # the logarithm evens out the starts' gradients
+    def log_means(free: Array) -> Array:
+        return jnp.log(jnp.concatenate(predictions(with_values(model, jax.nn.sigmoid(free)))) + 1e-6)
 
-    slopes = jax.jit(jax.vmap(jax.grad(loss, has_aux=True), (0, None)))
+    @jax.jit
+    def with_slopes(free: Array, directions: Array) -> tuple[Array, Array]:
+        return jax.vmap(lambda dx: jax.jvp(log_means, (free,), (dx,)), out_axes=(None, 1))(directions)
 
-    def descend(free: np.ndarray, weights: Array, moving: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        optimizer = optax.adam(optax.cosine_decay_schedule(0.15, STEPS, 0.05), b2=0.95)
-        state, best, lowest = optimizer.init(free), free, np.full((len(free), 2), 1e30)
-        for step in range(STEPS):
-            gradient, both = map(np.asarray, slopes(free, weights))
-            better = (both @ weights < lowest @ weights)[:, None]
-            best, lowest = np.where(better, free, best), np.where(better, both, lowest)
-            updates, state = optimizer.update(np.nan_to_num(gradient) * moving, state)
-            free = np.where(np.isfinite(both[:, :1]), free + np.asarray(updates), best)
-            if step % 25 == 0:
-                print(f"step {step:3}: median deviances {np.median(lowest, 0).round(1)}", flush=True)
-        return best, lowest
+    def deviances(logs: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(2 * (counts * (np.log(counts) - logs - 1) + np.exp(logs)), nan=1e30)
+
+    def descend(free: np.ndarray, used: np.ndarray, moving: np.ndarray, steps: int) -> tuple[np.ndarray, ...]:
+        """Levenberg-Marquardt on the Poisson likelihood, for all starts at once."""
+        directions, reach = np.eye(len(BOUNDS), dtype=np.float32)[moving], np.ones(len(free))
+        dampings = np.geomspace(0.3, 1e8, 60).reshape(-1, 1, 1, 1)  # the least that stays in reach is used
+        logs, slopes = map(np.array, map_batch(with_slopes, free, directions))
+        for step in range(steps):
+            means = used * np.exp(logs)
+            information = np.einsum("sri,sr,srj->sij", slopes, np.maximum(means, used * counts), slopes)
+            score = np.einsum("sri,sr->si", slopes, used * counts - means)[..., None]
+            damped = information + dampings * np.eye(len(directions))
+            moves = np.nan_to_num(np.linalg.solve(damped, score[None])[..., 0])
+            move = moves[np.argmax(np.abs(moves).max(-1) < reach, 0), np.arange(len(free))]
+            tried = np.float32(free + move @ directions)
+            new_logs, new_slopes = map(np.asarray, map_batch(with_slopes, tried, directions))
+            better = (deviances(new_logs) @ used < deviances(logs) @ used) & np.isfinite(new_slopes).all(
+                (1, 2)
+            )
+            free[better], logs[better], slopes[better] = tried[better], new_logs[better], new_slopes[better]
+            reach = np.where(better, np.minimum(1.5 * reach, 1.5), np.abs(move).max(1) / 2.5 + 1e-3)
+            print(f"step {step:2}: median deviance {np.median(deviances(logs) @ used):.1f}", flush=True)
+        return free, deviances(logs) @ np.stack([is_prevalence, ~is_prevalence], 1)
 
     # Below the threshold of persistence there is no gradient, so begin with the most promising candidates.
-    prevalence, both = np.array([1, 0], np.float32), np.ones(2, np.float32)
     free = logit(qmc.LatinHypercube(len(BOUNDS), rng=0).random(CANDIDATES)).astype(np.float32)
-    first = np.concatenate([slopes(x, prevalence)[1][:, 0] for x in np.split(free, CANDIDATES // STARTS)])
-    free, _ = descend(free[np.argsort(first)[:STARTS]], prevalence, FIRST_STEP)
-    free, lowest = descend(free, both, ~FIRST_STEP)
+    first = deviances(np.asarray(map_batch(jax.jit(log_means), free))) @ is_prevalence
+    free, _ = descend(free[np.argsort(first)[:STARTS]], is_prevalence, FIRST_STEP, 6)
+    free, lowest = descend(free, np.ones_like(is_prevalence), ~FIRST_STEP, 14)
     order = np.argsort(lowest.sum(1))
     return np.asarray(jax.nn.sigmoid(free[order])), lowest[order]
 

@@ -1,12 +1,14 @@
 """Calibrate the UK model as its paper does, by weighted least squares, and write the `uk` preset.
 
-    python -m experiments.fit_uk [--blind FILE]
+    python -m experiments.fit_uk [STAGE ...] [--blind FILE]
 
-It fits the stand-in data alone, searches the two mixing parameters, and recovers planted parameters from
-synthetic data. It then adds Table 1's long-run falls in women's infection to the fit, for the preset.
+`blind` fits the stand-in data alone. From there, `mixing` searches the two
+mixing parameters, `recovery` finds planted parameters in synthetic data, and `preset` adds Table 1's long-run
+falls in women's infection to the fit.
 """
 
 import argparse
+import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -150,8 +152,9 @@ class Calibration:
             lambda vector: np.vstack([slopes for _, slopes in both(vector, True)]),
         )
 
-    def fit(self, system: tuple, start: np.ndarray, tolerance: float = 1e-4) -> np.ndarray:
+    def fit(self, system: tuple, start: np.ndarray, tolerance: float = 1e-3) -> np.ndarray:
         found = least_squares(system[0], start.ravel(), system[1], ftol=tolerance, max_nfev=200)
+        print(f"  half the sum of squares: {found.cost:.4g}, after {found.nfev} steps", flush=True)
         if not found.success:
             raise hj.ConvergenceError(found.message)
         return found.x.reshape(self.shape)
@@ -173,7 +176,7 @@ def recover(calibration: Calibration, best: np.ndarray) -> None:
         dict(zip(bands, calibration.observe(planted, bands, False).values.T, strict=False))
         for bands in evidence.PAPERS_SHAPE
     ]
-    found = calibration.fit(calibration.system(data, 1e3), np.zeros_like(best), 1e-3)
+    found = calibration.fit(calibration.system(data, 1e3), np.zeros_like(best))
     truth, estimate = (calibration.model(x).values for x in (planted, found))
     for name in START:
         errors = np.abs(estimate[name] - truth[name]) / (1 if name.endswith("ageing") else truth[name])
@@ -183,39 +186,58 @@ def recover(calibration: Calibration, best: np.ndarray) -> None:
 
 
 def refits(system: tuple, best: np.ndarray) -> np.ndarray:
-    """Offsets [draw, type, parameter]: each minimises the residuals plus noise, by damped Gauss-Newton."""
+    """Offsets [draw, type, parameter]: each fits the residuals plus noise, with the best fit's slopes."""
     residuals, jacobian = system
-    rng, at_best, found = np.random.default_rng(0), residuals(best.ravel()), []
-    for _ in range(DRAWS):
-        goal = at_best + rng.standard_normal(at_best.shape)
-        near = least_squares(lambda x, goal=goal: residuals(x) - goal, best.ravel(), jacobian, ftol=0.02)
-        found.append(near.x.reshape(best.shape) - best)
-    return np.array(found)
+    rng, at_best, slopes = np.random.default_rng(0), residuals(best.ravel()), jacobian(best.ravel())
+    goals = at_best + rng.standard_normal((DRAWS, len(at_best)))
+    found = [
+        least_squares(
+            lambda x, y=y: residuals(x) - y, best.ravel(), lambda _: slopes, ftol=0.02, max_nfev=6
+        ).x
+        for y in goals
+    ]
+    return np.reshape(found, (DRAWS, *best.shape)) - best
+
+
+def fit_blind(calibration: Calibration, preset: Any, out: Path) -> None:
+    best = calibration.fit(calibration.system(evidence.STAND_INS, PRIOR_WIDTH), np.zeros(calibration.shape))
+    hj.save(as_preset(preset, calibration.model(best), dict.fromkeys(START, FITTED_TO), {}, ""), out)
+
+
+def fit_preset(calibration: Calibration, blind: np.ndarray, preset: Any, out: Path) -> None:
+    system = calibration.system(evidence.STAND_INS, PRIOR_WIDTH, falls=True)
+    best = calibration.fit(system, blind)
+    for name, x in {"without": blind, "with": best}.items():
+        squares = (calibration.misfits(x, evidence.STAND_INS, False).values ** 2).sum(1)
+        print(f"Sum of squares of the stand-ins by type, {name} Table 1: {squares.round(1)}", flush=True)
+    offsets = dict(zip(START, np.moveaxis(refits(system, best), -1, 0), strict=True))
+    sources = dict.fromkeys(START, FITTED_TO + AND_TO)
+    hj.save(as_preset(preset, calibration.model(best), sources, offsets, DRAWS_EXPRESS), out)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stages", nargs="*", default=["blind", "mixing", "recovery", "preset"])
     parser.add_argument("--out", type=Path, default=SETTINGS["uk"])
     parser.add_argument("--blind", type=Path, default="uk-blind.toml", help="for the fit without Table 1")
     arguments = parser.parse_args()
     preset = hj.load("uk")
     calibration = Calibration(preset)
 
-    blind = calibration.fit(calibration.system(evidence.STAND_INS, PRIOR_WIDTH), np.zeros(calibration.shape))
-    hj.save(
-        as_preset(preset, calibration.model(blind), dict.fromkeys(START, FITTED_TO), {}, ""), arguments.blind
-    )
-    search_mixing(calibration, blind)
-    recover(calibration, blind)
+    def blind() -> np.ndarray:
+        ends = hj.load(arguments.blind), calibration.space.start
+        free = [[m.PARAMETERS[name].unconstrain(m.parameters()[name]) for name in START] for m in ends]
+        return np.subtract(*np.array(free, float)).T
 
-    system = calibration.system(evidence.STAND_INS, PRIOR_WIDTH, falls=True)
-    best = calibration.fit(system, blind)
-    for name, x in {"without": blind, "with": best}.items():
-        squares = (calibration.misfits(x, evidence.STAND_INS, False).values ** 2).sum(1)
-        print(f"Sum of squares of the stand-ins by type, {name} Table 1: {squares.round(1)}")
-    offsets = dict(zip(START, np.moveaxis(refits(system, best), -1, 0), strict=True))
-    sources = dict.fromkeys(START, FITTED_TO + AND_TO)
-    hj.save(as_preset(preset, calibration.model(best), sources, offsets, DRAWS_EXPRESS), arguments.out)
+    stages = {
+        "blind": lambda: fit_blind(calibration, dataclasses.replace(preset, about=undrawn), arguments.blind),
+        "mixing": lambda: search_mixing(calibration, blind()),
+        "recovery": lambda: recover(calibration, blind()),
+        "preset": lambda: fit_preset(calibration, blind(), preset, arguments.out),
+    }
+    undrawn = dataclasses.replace(preset.about, offsets={})
+    for stage in arguments.stages:
+        stages[stage]()
 
 
 if __name__ == "__main__":

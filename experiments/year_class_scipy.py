@@ -25,6 +25,20 @@ class Programme(NamedTuple):
     waning: Any = 0.0
 
 
+def programme(given: Any, model: Any) -> Programme:
+    """A `Vaccination` at one whole age, with each pool's efficacy as the mean over its members."""
+
+    def by_type(shares: dict) -> np.ndarray:
+        return np.array(
+            [np.mean([shares.get(x, 0) for x in getattr(t, "members", [t])]) for t in model.types]
+        )
+
+    vaccine = given.vaccine
+    efficacies = by_type(vaccine.efficacy), by_type(vaccine.cin2plus_efficacy or vaccine.efficacy)
+    waning = np.full(len(model.types), vaccine.waning.rate if vaccine.waning else 0.0)
+    return Programme(given.start, given.age, given.girls, given.boys, *efficacies, waning)
+
+
 def inputs(model: Any) -> dict[str, np.ndarray]:
     """A model's parameters, with the curves for every year of age."""
     p = {name: np.asarray(x, float) for name, x in model.values.items()}

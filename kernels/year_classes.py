@@ -74,7 +74,10 @@ def make_side(
 
 def _redrawn(redraw: Array | None, x: Array) -> Array:
     """`x` [class, ...] after the draw; `redraw` broadcasts to it."""
-    return x if redraw is None else (1 - summed(redraw))[None] * x + redraw * summed(x)[None]
+    if redraw is None:
+        return x
+    kept = 1 - summed(redraw)  # rounding must not leave a few people in a class that the draw empties
+    return jnp.where(kept < 1e-5, 0, kept)[None] * x + redraw * summed(x)[None]
 
 
 def class_shares(ageing: Ageing, classes: int) -> Array:

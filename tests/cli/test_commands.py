@@ -80,6 +80,14 @@ def test_init_does_not_overwrite(tmp_path):
     assert (tmp_path / "mine.toml").read_text() == "mine"
 
 
+def test_debut_prints_the_comparison_and_writes_its_tables(tmp_path, capsys):
+    rows = [f"f,25,{age},{n}" for age, n in {14: 10, 15: 25, 16: 30, 17: 15, "": 12}.items()]
+    (tmp_path / "survey.csv").write_text("\n".join(["sex,age,debut_age,count", *rows]))
+    assert command("debut", tmp_path / "survey.csv", "--out", tmp_path / "out") == 0
+    assert {"gompertz", "debut_imitation"} <= set(capsys.readouterr().out.split())
+    assert len(pd.read_csv(tmp_path / "out" / "debut_comparison.csv")) == 5
+
+
 def test_presets_lists_what_is_built_in(capsys):
     assert command("presets") == command("presets", "netherlands") == 0
     assert {"netherlands", "nonavalent", "immunity_waning"} <= set(capsys.readouterr().out.split())

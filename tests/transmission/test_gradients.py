@@ -7,21 +7,9 @@ import pytest
 import hpvjax as hj
 
 
-def assert_matches_differences(loss, point, gradient):
-    """Check each leaf of the gradient against a central difference in a random direction."""
-    paths, structure = jax.tree.flatten_with_path(point)
-    leaves, rng = [np.asarray(leaf, float) for _, leaf in paths], np.random.default_rng(0)
-    for index, slope in enumerate(jax.tree.leaves(gradient)):
-        nudge = 1e-6 * rng.uniform(0.5, 1, leaves[index].shape) * np.clip(leaves[index], 0.01, 1)
-        up, down = (
-            loss(structure.unflatten([x + sign * nudge if i == index else x for i, x in enumerate(leaves)]))
-            for sign in (1, -1)
-        )
-        name = jax.tree_util.keystr(paths[index][0])
-        assert float((slope * nudge).sum()) == pytest.approx(float(up - down) / 2, rel=2e-3, abs=1e-13), name
-
-
-def test_the_steady_state_has_right_gradients_in_every_parameter_on_both_sides_of_elimination(model, float64):
+def test_the_steady_state_has_right_gradients_in_every_parameter_on_both_sides_of_elimination(
+    model, float64, assert_matches_differences
+):
     programme = hj.Vaccination(hj.Vaccine({16: 0.9, 18: 0.9}), age=17.0, girls=0.5, boys=0.2)
     ratio = np.ones(14)
     ratio[-3:] = np.array([0.0, 0.99, 1.01]) / hj.reproduction_number(model)[-3:]
@@ -39,7 +27,9 @@ def test_the_steady_state_has_right_gradients_in_every_parameter_on_both_sides_o
 
 
 @pytest.mark.parametrize(("start", "age", "uptake"), [(2010.0, 16.0, 0.6), (2011.37, 15.21, 0.6)])
-def test_a_projection_has_right_gradients_in_the_programme(model, float64, start, age, uptake):
+def test_a_projection_has_right_gradients_in_the_programme(
+    model, float64, assert_matches_differences, start, age, uptake
+):
     def loss(x):
         vaccine = hj.Vaccine({16: x["efficacy"]}, hj.Waning(x["waning"], x["from_age"]))
         campaign = hj.CatchUp((18.0, x["oldest"]), girls=x["catch_up"], duration=2.0)
