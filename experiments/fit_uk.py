@@ -43,7 +43,7 @@ START = {
 }
 MEASURES = ("prevalence", "cin1", "cin2", "cin3", "cancer_incidence")
 ERROR = 0.1  # of a data set's median
-FALL_ERROR, RATIO_ERROR, PRIOR_WIDTH, DRAWS = 0.005, 0.02, 1.0, 64
+FALL_ERROR, RATIO_ERROR, PRIOR_WIDTH, DRAWS = 0.002, 0.02, 1.0, 40
 FITTED_TO = (
     "python -m experiments.fit_uk, to infection and lesions in Peto et al. 2004 and Kitchener et al. 2006, "
     "and to cancer in England from the Office for National Statistics and IARC"
@@ -51,7 +51,7 @@ FITTED_TO = (
 AND_TO = "; and to the long-run falls in women's infection in Van Effelterre et al. 2015, Table 1"
 DRAWS_EXPRESS = (
     "Refits of each type's natural history to perturbed data and a perturbed prior. The errors are choices: "
-    "10% of each data set's median, half a point on a published fall, and a factor e on each prior value. "
+    "10% of each data set's median, 0.2 points on a published fall, and a factor e on each prior value. "
     "They leave out behaviour, screening, vaccine efficacy and the model's structure, so real uncertainty is "
     "wider."
 )
@@ -88,7 +88,11 @@ class Calibration:
 
     def _long_run_of(self, x: Array, uptake: Array) -> Array:
         programme = hj.Vaccination(hj.vaccine("bivalent-patricia"), 15, uptake)
-        return hj.equilibrium(self.model(x), programme, measures=["incidence"]).mean("incidence")[:, :1]
+        level = hj.equilibrium(self.model(x), programme, measures=["incidence"]).mean("incidence")[:, 0]
+        # Neither 16 nor 18 dies out in the paper. Past the threshold their level goes on falling, below
+        # zero, so that the fit has a slope to come back by.
+        beyond = jnp.maximum(1 - hj.reproduction_number(self.model(x), programme), 0)
+        return (level - 0.005 * beyond * (np.arange(len(level)) < 2))[:, None]
 
     def _sloped(self, jvp: Callable, x: np.ndarray, given: Any, read: Callable, slopes: bool) -> Sloped:
         """Types are independent, so one derivative for each parameter serves them all."""
@@ -192,7 +196,7 @@ def refits(system: tuple, best: np.ndarray) -> np.ndarray:
     goals = at_best + rng.standard_normal((DRAWS, len(at_best)))
     found = [
         least_squares(
-            lambda x, y=y: residuals(x) - y, best.ravel(), lambda _: slopes, ftol=0.02, max_nfev=6
+            lambda x, y=y: residuals(x) - y, best.ravel(), lambda _: slopes, ftol=0.02, max_nfev=4
         ).x
         for y in goals
     ]
@@ -200,13 +204,22 @@ def refits(system: tuple, best: np.ndarray) -> np.ndarray:
 
 
 def fit_blind(calibration: Calibration, preset: Any, out: Path) -> None:
-    best = calibration.fit(calibration.system(evidence.STAND_INS, PRIOR_WIDTH), np.zeros(calibration.shape))
+    """Each type keeps the better of two fits: from `START`, and from where HPV16 ended."""
+    system = calibration.system(evidence.STAND_INS, PRIOR_WIDTH)
+    first = calibration.fit(system, np.zeros(calibration.shape))
+    fits = first, calibration.fit(system, np.broadcast_to(first[0], first.shape))
+    squares = [
+        (np.hstack([calibration.misfits(x, evidence.STAND_INS, False).values, x / PRIOR_WIDTH]) ** 2).sum(1)
+        for x in fits
+    ]
+    best = np.where(np.less(*squares)[:, None], *fits)
     hj.save(as_preset(preset, calibration.model(best), dict.fromkeys(START, FITTED_TO), {}, ""), out)
 
 
 def fit_preset(calibration: Calibration, blind: np.ndarray, preset: Any, out: Path) -> None:
     system = calibration.system(evidence.STAND_INS, PRIOR_WIDTH, falls=True)
     best = calibration.fit(system, blind)
+    print(f"Published falls are off by {100 * FALL_ERROR * calibration.fall_misfits(best, False)[0]} points")
     for name, x in {"without": blind, "with": best}.items():
         squares = (calibration.misfits(x, evidence.STAND_INS, False).values ** 2).sum(1)
         print(f"Sum of squares of the stand-ins by type, {name} Table 1: {squares.round(1)}", flush=True)

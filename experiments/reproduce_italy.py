@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.lines import Line2D
 
 import hpvjax as hj
 from experiments import fit_italy as evidence
@@ -51,6 +52,7 @@ def draw(model: Any, sets: Any, runs: dict[str, tuple], figures: Path) -> None:
         axes["V"].hlines(
             100 * np.array([share * evidence.WITH_HPV18, fitted / tested]), youngest, oldest + 1, ["C3", "k"]
         )
+    axes["V"].legend([Line2D([], [], color=x) for x in ("k", "C3")], ["Fitted", "Data"])
     axes["V"].set(title="Prevalence in women, by study", xlabel="Age", ylabel="%", ylim=(0, None))
 
     years = FIRST_YEAR + np.arange(YEARS)
