@@ -1,5 +1,6 @@
 """Fixtures that share compiled programs, since compiling is most of the tests' time."""
 
+import importlib.metadata
 import os
 import tempfile
 
@@ -7,6 +8,10 @@ import tempfile
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.3")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if importlib.metadata.version("jaxlib").startswith(
+    "0.10."
+):  # its older code generator compiles twice as fast
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="hpvjax-tests-")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
