@@ -43,7 +43,9 @@ START = {
 }
 MEASURES = ("prevalence", "cin1", "cin2", "cin3", "cancer_incidence")
 ERROR = 0.1  # of a data set's median
-FALL_ERROR, RATIO_ERROR, PRIOR_WIDTH, DRAWS = 0.002, 0.02, 1.0, 40
+FALL_ERROR, RATIO_ERROR, DRAWS = 0.002, 0.02, 40
+# The stand-ins give lesions' prevalence and not how fast they turn over, so regression stays near its start.
+PRIOR_WIDTH = np.array([0.15 if name.endswith("regression") else 1.0 for name in START])
 FITTED_TO = (
     "python -m experiments.fit_uk, to infection and lesions in Peto et al. 2004 and Kitchener et al. 2006, "
     "and to cancer in England from the Office for National Statistics and IARC"
@@ -51,7 +53,7 @@ FITTED_TO = (
 AND_TO = "; and to the long-run falls in women's infection in Van Effelterre et al. 2015, Table 1"
 DRAWS_EXPRESS = (
     "Refits of each type's natural history to perturbed data and a perturbed prior. The errors are choices: "
-    "10% of each data set's median, 0.2 points on a published fall, and a factor e on each prior value. "
+    "10% of each data set's median, 0.2 points on a published fall, and the fit's prior widths. "
     "They leave out behaviour, screening, vaccine efficacy and the model's structure, so real uncertainty is "
     "wider."
 )
@@ -141,22 +143,24 @@ class Calibration:
             now * d_was / was - d_now
         ) / was / FALL_ERROR
 
-    def system(self, data: Sequence[evidence.DataSet], prior_width: float, falls: bool = False) -> tuple:
+    def system(self, data: Sequence[evidence.DataSet], prior_width: Any, falls: bool = False) -> tuple:
         """The residuals, the prior's last, and their Jacobian, as functions of one vector."""
+
+        widths = np.broadcast_to(prior_width, self.shape).ravel()
 
         def both(vector: np.ndarray, slopes: bool) -> list[tuple[np.ndarray, np.ndarray]]:
             x = vector.reshape(self.shape)
             own = self.misfits(x, data, slopes)
             parts = [(own.values.ravel(), block_diag(*own.slopes))]
             parts += [self.fall_misfits(x, slopes)] if falls else []
-            return [*parts, (vector / prior_width, np.eye(x.size) / prior_width)]
+            return [*parts, (vector / widths, np.diag(1 / widths))]
 
         return (
             lambda vector: np.concatenate([values for values, _ in both(vector, False)]),
             lambda vector: np.vstack([slopes for _, slopes in both(vector, True)]),
         )
 
-    def fit(self, system: tuple, start: np.ndarray, tolerance: float = 1e-3) -> np.ndarray:
+    def fit(self, system: tuple, start: np.ndarray, tolerance: float = 2e-3) -> np.ndarray:
         found = least_squares(system[0], start.ravel(), system[1], ftol=tolerance, max_nfev=200)
         print(f"  half the sum of squares: {found.cost:.4g}, after {found.nfev} steps", flush=True)
         if not found.success:

@@ -24,6 +24,7 @@ class VanEffelterre(CompartmentalModel):
     """Independent HPV types in a growing population of five activity classes, with screening."""
 
     AGES: ClassVar[range] = range(15, 95)
+    STEP: ClassVar[float] = 0.5  # the most active classes meet a force of infection of 5 a year
     PARAMETERS: ClassVar[dict[str, Parameter]] = {
         "transmission_probability": Parameter("transmission per partnership", "probability", ("type",)),
         "clearance_women": _rate("at which women clear an infection without a lesion"),
