@@ -45,7 +45,7 @@ def grid(model: Any, points: np.ndarray) -> dict[str, np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, default=19, help="along each side of the grid")
+    parser.add_argument("--points", type=int, default=10, help="along each side of the grid")
     side, model = np.linspace(0, HIGHEST, parser.parse_args().points), hj.load("netherlands")
     points = np.array(list(itertools.product(side, side)))
     outcomes = grid(model, points)

@@ -1,7 +1,8 @@
 """The errors that hpvjax raises on purpose. Each message is one line."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -19,3 +20,12 @@ def unknown(what: str, name: object, known: Iterable[object], cutoff: float = 0.
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=cutoff)
     hint = f"did you mean '{by_lower[nearest[0]]}'?" if nearest else f"choose from {', '.join(names)}"
     return InputError(f"unknown {what} {name!r}; {hint}")
+
+
+@contextlib.contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put the file or the place in it before any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

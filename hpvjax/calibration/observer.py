@@ -1,7 +1,6 @@
 """What the studies behind some targets would see in a model."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..cohort.calendar import WORLD_STANDARD
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..hpv_types import times_counted
 from ..kernels import safe
 from ..model import SEXES
@@ -43,14 +42,6 @@ class _Weights(NamedTuple):
     first: Any  # where the stratum begins on the age axis
     beyond: Any
     younger: Any  # the part of a standard population below the model's ages, where nothing happens
-
-
-@contextlib.contextmanager
-def _at(row: Target) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{row.place}: {error}") from None
 
 
 def _sexes(row: Target) -> Sequence[str]:
@@ -133,7 +124,7 @@ def _incomplete(rows: Sequence[Target], model: CompartmentalModel) -> list[list[
     incomplete = []
     for sample in samples.values():
         last = rows[sample[-1]]
-        with _at(last):
+        with located(last.place):
             typed, tested = sum(rows[i].positive or 0 for i in sample), last.tested or 0
             if typed > tested * (1 + 1e-6):
                 raise InputError(f"the shares of this sample add up to {typed:g}, of only {tested:g} tested")
@@ -173,7 +164,7 @@ class Observer(eqx.Module):
         known, steady, every = meanings(model), history.last_steady_year(model), times_counted(model.types)
         tops, bottoms, weights, lanes = [], [], [], []
         for row in rows:
-            with _at(row):
+            with located(row.place):
                 counts, year = counts_of(model.types, row.hpv), _year(row, steady, history)
                 top, bottom = _meaning(row, known, history)
                 weights.append(_weights(row, model.AGES))

@@ -14,7 +14,7 @@ from jax import Array
 from scipy.special import expit
 
 from .. import checks
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..model import SEXES, Model
 
 Free = str | Sequence[str] | Mapping[str, Mapping[str, Any] | None]
@@ -204,10 +204,8 @@ class Space(eqx.Module):
         blocks, found = {}, list[tuple[Coordinate, float, float]]()
         for name, options in free.items():
             model.shape_of(name)
-            try:
+            with located(f"free {name}"):
                 blocks[name], more = _free_one(model, name, options or {}, prior_width, len(found))
-            except InputError as error:
-                raise InputError(f"free {name}: {error}") from None
             found += more
         coordinates, means, widths = zip(*found, strict=True)
         self.blocks, self.described = blocks, _Unseen(coordinates)

@@ -11,8 +11,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.optimize import minimize
-from scipy.stats import qmc
 
 from .. import checks
 from ..batching import map_batch
@@ -200,6 +198,8 @@ class Policy:
 
 def _climb(land: Landscape, goal: Goal, start: np.ndarray, scale: float) -> Any:
     """Sequential quadratic programming, with the aim and each limit in units of order one."""
+    from scipy.optimize import minimize
+
     aim, sign = ("effect", -1) if goal.cancer_fall is None else ("spending", 1)
 
     def scaled(name: str, factor: float, less: float = 0.0) -> dict[str, Any]:
@@ -222,6 +222,8 @@ def search(
     question: Question, land: Landscape | None = None, announce: Callable[[str], None] = lambda _: None
 ) -> Policy:
     """Climb from the given programme, and from further starts spread over the ranges."""
+    from scipy.stats import qmc
+
     evaluation, vary, goal, starts = question
     land = Landscape(question) if land is None else land
     now = settings_of(evaluation.strategies[0].programmes[-1])

@@ -6,13 +6,14 @@ import os
 import re
 import typing
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pydantic
 
 from ..errors import InputError, unknown
+from ..errors import located as located
 from .typed_toml import parse, tidy
 
 PathLike = str | os.PathLike[str]
@@ -26,15 +27,6 @@ class Strict(pydantic.BaseModel):
 
 
 Schema = TypeVar("Schema", bound=Strict)
-
-
-@contextlib.contextmanager
-def located(place: object) -> Iterator[None]:
-    """Put the file or the place in it before any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def read_bytes(path: PathLike) -> bytes:

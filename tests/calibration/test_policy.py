@@ -7,11 +7,15 @@ import numpy as np
 import pytest
 
 import hpvjax as hj
-from hpvjax.economics import runs
+from hpvjax.economics import policy, runs
 from hpvjax.economics.analysis import describe
 from hpvjax.economics.inputs import CANCERS, TYPES
-from hpvjax.economics.policy import Goal, Landscape, ask, search
+from hpvjax.economics.policy import Goal, Landscape, Outcome, ask, search
 from hpvjax.economics.timeline import COUNT
+from hpvjax.io.scenario import read_scenario
+from hpvjax.presets import SCENARIO
+from hpvjax.report.policy import best_policy
+from hpvjax.report.study import Study
 
 VARY = {"girls": (0, 0.9), "boys": (0, 0.9)}
 SPAN = {"years": 60, "from_year": 2010}
@@ -80,3 +84,23 @@ def test_the_search_beats_every_point_of_a_grid_and_its_slopes_are_finite_differ
 def test_a_search_that_cannot_be_made_is_refused(tiny, vary, goal, message):
     with pytest.raises(hj.InputError, match=message):
         hj.best_policy(tiny, offer(), vary, **goal)
+
+
+def test_a_scenario_asks_the_same_question_and_its_report_holds_the_answer(tmp_path, monkeypatch):
+    table = '[best_policy]\nstrategy = "girls and boys"\nvary.boys = [0, "90%"]\ndoses = 2e7\nstarts = 1\n'
+    (tmp_path / "mine.toml").write_text(SCENARIO.read_text("utf-8") + table, "utf-8")
+    scenario = read_scenario(tmp_path / "mine.toml")
+    assert scenario.policy[1:] == ({"boys": (0, 0.9)}, Goal(doses=2e7), 1)
+
+    class Plane:
+        """Every dose does as much good as any other."""
+
+        lowest, highest, settings = np.zeros(1), np.full(1, 0.9), staticmethod(lambda x: {"boys": 0.9 * x[0]})
+        outcome = staticmethod(lambda x: Outcome(x[0], 1e8, 1e7 + 2e7 * x[0], 0.3, 5e7))
+        slopes = staticmethod(lambda x: Outcome(*np.array([[1.0], [0], [2e7], [0], [0]])))
+
+    monkeypatch.setattr(policy, "Landscape", lambda _: Plane)
+    part = best_policy(Study(scenario))
+    assert part.tables["best_policy"].iloc[0].tolist() == ["boys", 0.6, pytest.approx(0.45)]
+    assert "within 20,000,000 doses" in part.findings[0]
+    assert "uptake in boys 45.0%" in part.findings[0]
