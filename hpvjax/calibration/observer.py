@@ -26,6 +26,7 @@ STANDARDS = {
     "who": WORLD_STANDARD,
     "segi": 500 * np.array([24, 20, 18, 18, 16, 16, 12, 12, 12, 12, 10, 8, 8, 6, 4, 2, 1, 1]),
 }
+_ROUNDING = 0.011  # by which shares that were rounded may miss their total
 
 
 class _Series(NamedTuple):
@@ -126,11 +127,12 @@ def _incomplete(rows: Sequence[Target], model: CompartmentalModel) -> list[list[
         last = rows[sample[-1]]
         with located(last.place):
             typed, tested = sum(rows[i].positive or 0 for i in sample), last.tested or 0
-            if typed > tested * (1 + 1e-6):
+            slack = _ROUNDING if any((rows[i].positive or 0) % 1 for i in sample) else 0
+            if typed > tested * (1 + slack):
                 raise InputError(f"the shares of this sample add up to {typed:g}, of only {tested:g} tested")
             if has_rest(model.types, [counts_of(model.types, rows[i].hpv) for i in sample]):
                 incomplete.append(sample)
-            elif typed < tested * (1 - 1e-6):
+            elif typed < tested * (1 - slack):
                 raise InputError(
                     f"the model's types add up to {typed:g} of {tested:g}, and it has no others; "
                     "count only those with one of its types as tested"

@@ -53,6 +53,9 @@ def calibrate(
     ] = None,
     free: Annotated[list[str] | None, typer.Option(help="A parameter to fit. Repeat it for more.")] = None,
     scale: Annotated[list[str] | None, typer.Option(help="A parameter to fit by one factor.")] = None,
+    hpv: Annotated[str | None, typer.Option(help="The types of every row, if the table omits them.")] = None,
+    sex: Annotated[str | None, typer.Option(help="The sex of every row, likewise.")] = None,
+    measure: Annotated[str | None, typer.Option(help="The measure of every row, likewise.")] = None,
     population: Annotated[str | None, typer.Option(help="A table of people by age.")] = None,
     screening: Annotated[str | None, typer.Option(help="The programme behind cancer counts.")] = None,
     uncertainty: Annotated[str | None, typer.Option(help="laplace (the default) or nuts.")] = None,
@@ -60,8 +63,16 @@ def calibrate(
     """Fit a model to your own data, and save it as a preset. An interrupted fit goes on when run again."""
     from .calibrate import run_calibration
 
-    options = {"model": model, "free": free, "scale": scale, "population": population}
-    run_calibration(file, out, options | {"screening": screening, "uncertainty": uncertainty})
+    options = {
+        "model": model,
+        "free": free,
+        "scale": scale,
+        "screening": screening,
+        "uncertainty": uncertainty,
+    }
+    run_calibration(
+        file, out, options | {"hpv": hpv, "sex": sex, "measure": measure, "population": population}
+    )
 
 
 @app.command()

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..calibration.descent import Progress
 from ..calibration.fit import calibrate
-from ..errors import ConvergenceError, InputError
+from ..errors import ConvergenceError, InputError, located
 from ..io.calibration import Calibration, CalibrationFile, prepare, read_calibration
 from ..io.files import validate
 from ..io.folder import REPORT, check_folder, write_results
@@ -21,10 +21,14 @@ _TABLES = ("fit.csv", "parameters.csv", "losses.csv")
 _EVERY = 3.0  # seconds between lines of progress
 
 
+def _is_calibration(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
 def _described(path: Path, options: dict[str, Any]) -> Calibration:
     """From a calibration file, or from a table of targets and the command's options."""
     given = {name: value for name, value in options.items() if value}
-    if path.suffix.lower() == ".toml":
+    if _is_calibration(path):
         if given:
             raise InputError(f"--{next(iter(given))} goes with a table of targets; set it in {path} instead")
         return read_calibration(path)
@@ -33,7 +37,7 @@ def _described(path: Path, options: dict[str, Any]) -> Calibration:
         if name in free:
             raise InputError(f"{name} is in both --free and --scale; keep one")
         free[name] = {"scaled": True}
-    targets = {"file": str(path), "population": given.pop("population", None)}
+    targets = {"file": str(path)} | {x: given.pop(x, None) for x in ("population", "hpv", "sex", "measure")}
     calibration = prepare(validate({"targets": [targets], "free": free, **given}, CalibrationFile), Path())
     if not free:
         raise InputError(
@@ -64,7 +68,8 @@ def run_calibration(path: Path, out: Path, options: dict[str, Any]) -> None:
         if (out / CHECKPOINT).exists():
             announce(f"Going on from {out / CHECKPOINT}")
         following: dict[str, Any] = {"checkpoint": out / CHECKPOINT, "progress": _follow(announce)}
-        fit = calibrate(calibration.model, calibration.targets, **calibration.arguments, **following)
+        with located(path) if _is_calibration(path) else contextlib.nullcontext():
+            fit = calibrate(calibration.model, calibration.targets, **calibration.arguments, **following)
         announce("Writing")
         from ..io.presets import to_toml
         from ..report.fit import fit_report

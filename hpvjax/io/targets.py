@@ -129,7 +129,7 @@ def _in_population(target: Target, people: Population) -> Target:
 
 
 def _measure(text: str) -> str:
-    name = as_name(text.replace("+", "plus ").replace(" _", "_")).strip("_")
+    name = as_name(text.replace("+", "plus ")).strip("_")
     measure = _MEASURES.get(name, name)
     if not measure.endswith(("prevalence", "incidence", "_share")):
         raise unknown("measure", text, _USUAL)
