@@ -98,13 +98,18 @@ def _unfinished(best: Walker, near: Quadratic, steps: int) -> str:
     return ""
 
 
-def _finish(space: Space, best: np.ndarray, draws: np.ndarray, rows: Sequence[Target], how: str) -> Any:
+def _finish(
+    given: Model, space: Space, best: np.ndarray, draws: np.ndarray, rows: Sequence[Target], how: str
+) -> Any:
     """The model with its provenance, and with the fit's draws in place of any earlier ones."""
     model, free = space.start, space.values(best)
     files = ", ".join(dict.fromkeys(row.file for row in rows)) or "targets given as functions"
-    fitted = Source("fitted", f"hpvjax.calibrate, to {files}")
     values = {name: np.asarray(x, float) for name, x in (model.values | free).items()}
-    sources = {name: fitted if name in free else model.source_of(name) for name in values}
+    sources = {name: given.source_of(name) for name in values}
+    for name in free:
+        each = sum(x.name == name for x in space.coordinates) == values[name].size
+        before = "" if each else f"; starting from, and in part keeping: {sources[name].detail}"
+        sources[name] = Source("fitted", f"hpvjax.calibrate, to {files}{before}")
     offsets = {name: x.round(6) + 0.0 for name, x in space.offsets(draws, best).items()} if len(draws) else {}
     express = (
         f"{how} the posterior of {', '.join(space.shapes)}, given {files} and the priors. All other "
@@ -198,7 +203,7 @@ def calibrate(
         drawn = best.best[None] + normals(key, 1, (draws, space.size)) @ root_of(near.curvature)
     how = "Draws by NUTS from" if found else "The Laplace approximation to"
     fit = Fit(
-        _finish(space, best.best, drawn, rows, how),
+        _finish(model, space, best.best, drawn, rows, how),
         losses,
         tuple(rows),
         space,
