@@ -1,15 +1,18 @@
 """Time to the same loss with 28 free parameters, beside searches without gradients; and a gradient's memory.
 
-    python -m experiments.benchmark_calibration [search] [memory]
+    python -m experiments.benchmark_calibration [lbfgs] [evolution] [small-evolution] [tpe] [memory]
 
-Every method starts from the preset, minimises the same loss on the same compiled model, and has every core.
+Every method starts from the preset, minimises the same loss on the same compiled model.
+Seconds are of processor time, over all cores.
 """
 
 import argparse
+import functools
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,7 +20,7 @@ import optax
 import optuna
 from scipy.optimize import differential_evolution
 
-from experiments.measuring import print_row, run_command, timed
+from experiments.measuring import print_row, run_command
 from experiments.planted import netherlands
 from hpvjax.batching import map_batch
 
@@ -61,51 +64,66 @@ def race(
     search: Callable[[Losses], None], losses: Losses, goal: float, limit: float
 ) -> tuple[float, float, int]:
     """Seconds, the least loss and the number of evaluations, on reaching the goal or the limit."""
-    began, seen = time.perf_counter(), []
+    began, seen = time.process_time(), []
 
     def watched(points: np.ndarray) -> np.ndarray:
         seen.extend(found := losses(points))
-        if min(seen) <= goal or time.perf_counter() - began > limit:
+        if min(seen) <= goal or time.process_time() - began > limit:
             raise OutOfTime
         return found
 
     try:
         search(watched)
     except OutOfTime:
-        return time.perf_counter() - began, min(seen), len(seen)
+        return time.process_time() - began, min(seen), len(seen)
     raise SystemExit("a search stopped by itself")
 
 
-def searches(ratio: float) -> None:
-    began = time.perf_counter()
+RIVALS = {
+    "evolution": (
+        "Differential evolution, 420 members (the default)",
+        functools.partial(evolution, members=15),
+    ),
+    "small-evolution": ("Differential evolution, 56 members", functools.partial(evolution, members=2)),
+    "tpe": ("Optuna's TPE", tpe),
+}
+
+
+def clocked(function: Callable[[], Any]) -> tuple[Any, float, float]:
+    """The result, the seconds of a second call, and what the first took beyond that."""
+    times = []
+    for _ in range(2):
+        began = time.process_time()
+        result = function()
+        times.append(time.process_time() - began)
+    return result, times[1], times[0] - times[1]
+
+
+def searches(parts: list[str], ratio: float) -> None:
+    began = time.process_time()
     study = netherlands()
-    targets, compiling = study.observe(0), time.perf_counter() - began
-    ours, fit = timed(lambda: study.fit(targets)), study.fit(targets)
+    targets, compiling = study.observe(0), time.process_time() - began
+    fit, ours, more = clocked(lambda: study.fit(targets))
     objective, size = jax.device_put(study.objective(targets)), study.space.size
     loss = jax.jit(lambda x, objective: objective.loss(x))
 
     def losses(points: np.ndarray) -> np.ndarray:
         return np.nan_to_num(map_batch(loss, points.astype(np.float32), objective), nan=1e9)
 
-    alone = timed(lambda: losses(np.zeros((1, size))))
-    print(f"The loss starts at {fit.losses[0, 0]:,.0f}, and takes {1000 * alone.run:.0f} ms.")
-    print_row("Method", "Seconds", "Loss reached", "Work", "Compiling or loading, s")
+    start, _, compiling_loss = clocked(lambda: losses(np.zeros((1, size))))
+    print(f"The loss starts at {start[0]:,.1f}.")
+    print_row("Method", "Seconds", "Loss reached", "Work", "Compiling, s")
     work = f"{len(fit.losses) - 1} steps"
-    print_row("Gauss-Newton", f"{ours.run:.2f}", f"{fit.loss:,.1f}", work, f"{compiling + ours.compile:.0f}")
-    lbfgs, fits = optax.lbfgs(), []
-    took = timed(lambda: fits.append(study.fit(targets, lbfgs, rescale_every=10)), repeats=1)
-    work = f"{len(fits[0].losses)} steps"
-    print_row(
-        "Optax L-BFGS, rescaled", f"{took.run:.2f}", f"{fits[0].loss:,.1f}", work, f"{took.compile:.0f}"
-    )
-    rivals = {
-        "Differential evolution, 420 members (the default)": lambda f: evolution(f, size, 15),
-        "Differential evolution, 56 members": lambda f: evolution(f, size, 2),
-        "Optuna's TPE": lambda f: tpe(f, size),
-    }
-    for name, search in rivals.items():
-        seconds, least, count = race(search, losses, fit.loss + CLOSE, ratio * ours.run)
-        print_row(name, f"{seconds:.0f}", f"{least:,.1f}", f"{count:,} losses", f"{alone.compile:.0f}")
+    print_row("Gauss-Newton", f"{ours:.2f}", f"{fit.loss:,.1f}", work, f"{compiling + more:.0f}")
+    if "lbfgs" in parts:
+        other, seconds, more = clocked(functools.partial(study.fit, targets, optax.lbfgs(), rescale_every=10))
+        work = f"{len(other.losses)} steps"
+        print_row("Optax L-BFGS, rescaled", f"{seconds:.2f}", f"{other.loss:,.1f}", work, f"{more:.0f}")
+    for name, search in (RIVALS[part] for part in parts if part in RIVALS):
+        seconds, least, count = race(
+            functools.partial(search, size=size), losses, fit.loss + CLOSE, ratio * ours
+        )
+        print_row(name, f"{seconds:.0f}", f"{least:,.1f}", f"{count:,} losses", f"{compiling_loss:.0f}")
 
 
 def memory() -> None:
@@ -118,11 +136,11 @@ def memory() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["search", "memory"])
+    parser.add_argument("parts", nargs="*", default=["lbfgs", *RIVALS, "memory"])
     parser.add_argument("--ratio", type=float, default=50, help="each rival's time, as a multiple of ours")
     arguments = parser.parse_args()
-    if "search" in arguments.parts:
-        searches(arguments.ratio)
+    if arguments.parts != ["memory"]:
+        searches(arguments.parts, arguments.ratio)
     if "memory" in arguments.parts:
         memory()
 
