@@ -7,7 +7,7 @@ an amplitude, the problem stays regular on both sides of that threshold. Arrays 
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from . import safe
 from .fixed_point import fixed_point
@@ -24,7 +24,7 @@ def _faint(like: Array) -> float:
 
 def _shape_and_gain(image: Array) -> tuple[Array, Array]:
     image = image + 1e-9 * _faint(image) ** 0.5  # a map that gives nothing still has a shape
-    peak = image.max(-1, keepdims=True)
+    peak = lax.stop_gradient(image.max(-1, keepdims=True))  # it only scales the norm, and cancels
     gain = peak * jnp.linalg.norm(image / peak, axis=-1, keepdims=True)
     return image / gain, gain
 
