@@ -44,8 +44,8 @@ START = {
 MEASURES = ("prevalence", "cin1", "cin2", "cin3", "cancer_incidence")
 ERROR = 0.1  # of a data set's median
 FALL_ERROR, RATIO_ERROR, DRAWS = 0.002, 0.02, 40
-# The stand-ins give lesions' prevalence and not how fast they turn over, so regression stays near its start.
-PRIOR_WIDTH = np.array([0.15 if name.endswith("regression") else 1.0 for name in START])
+# The stand-ins give the prevalence of CIN1 and CIN2 and not their turnover, so that stays near its start.
+PRIOR_WIDTH = np.array([0.15 if name in ("cin1_regression", "cin2_regression") else 1.0 for name in START])
 FITTED_TO = (
     "python -m experiments.fit_uk, to infection and lesions in Peto et al. 2004 and Kitchener et al. 2006, "
     "and to cancer in England from the Office for National Statistics and IARC"

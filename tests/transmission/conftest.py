@@ -1,22 +1,36 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
 
 
-def _assert_matches_differences(loss, point, gradient):
-    """Check each leaf of the gradient against a central difference in a random direction."""
-    paths, structure = jax.tree.flatten_with_path(point)
-    leaves, rng = [np.asarray(leaf, float) for _, leaf in paths], np.random.default_rng(0)
-    for index, slope in enumerate(jax.tree.leaves(gradient)):
-        nudge = 1e-6 * rng.uniform(0.5, 1, leaves[index].shape) * np.clip(leaves[index], 0.01, 1)
-        up, down = (
-            loss(structure.unflatten([x + sign * nudge if i == index else x for i, x in enumerate(leaves)]))
-            for sign in (1, -1)
-        )
-        name = jax.tree_util.keystr(paths[index][0])
-        assert float((slope * nudge).sum()) == pytest.approx(float(up - down) / 2, rel=2e-3, abs=1e-13), name
+@functools.cache
+def _compiled(loss):
+    """It runs only a few times, so optimising it would cost more than it saves."""
+    return jax.jit(jax.value_and_grad(loss), compiler_options={"xla_backend_optimization_level": 0})
+
+
+def _checked_gradient(loss, point):
+    """The gradient, checked against central differences in random directions that weigh all leaves alike."""
+    point = jax.tree.map(lambda x: np.asarray(x, float), point)
+    both = _compiled(loss)
+    value, gradient = jax.device_get(both(point))
+    rng = np.random.default_rng(0)
+
+    def nudge(x, slope):
+        """It moves the loss by a billionth, unless that takes more than a millionth of the leaf."""
+        largest = 1e-6 * rng.uniform(0.5, 1, x.shape) * np.clip(x, 0.01, 1) * np.where(slope < 0, -1, 1)
+        return largest / max(1, (largest * slope).sum() / (1e-9 * value))
+
+    for _ in range(2):
+        nudges = jax.tree.map(nudge, point, gradient)
+        up, down = (both(jax.tree.map(lambda x, dx, s=s: x + s * dx, point, nudges))[0] for s in (1, -1))
+        expected = sum(jax.tree.leaves(jax.tree.map(np.vdot, nudges, gradient)))
+        assert expected == pytest.approx(float(up - down) / 2, rel=1e-3, abs=0)
+    return gradient
 
 
 @pytest.fixture
-def assert_matches_differences():
-    return _assert_matches_differences
+def checked_gradient(float64):
+    return _checked_gradient

@@ -1,14 +1,11 @@
 import equinox as eqx
-import jax
-import jax.numpy as jnp
 import numpy as np
-import pytest
 
 import hpvjax as hj
 
 
 def test_the_steady_state_has_right_gradients_in_every_parameter_on_both_sides_of_elimination(
-    model, float64, assert_matches_differences
+    model, checked_gradient
 ):
     programme = hj.Vaccination(hj.Vaccine({16: 0.9, 18: 0.9}), age=17.0, girls=0.5, boys=0.2)
     ratio = np.ones(14)
@@ -19,17 +16,12 @@ def test_the_steady_state_has_right_gradients_in_every_parameter_on_both_sides_o
         result = hj.equilibrium(*point)
         return result.prevalence.mean() + result.incidence[..., 20:30].mean()
 
-    point = jax.tree.map(lambda x: jnp.asarray(x, float), (model, programme))
-    gradient = jax.grad(loss)(point)
+    gradient = checked_gradient(loss, (model, programme))
     assert gradient[0].values["class_mixing"] != 0  # at 1, where the solver takes a short cut
     assert (gradient[0].values["transmission_probability"][-3:] > 0).tolist() == [False, False, True]
-    assert_matches_differences(loss, point, gradient)
 
 
-@pytest.mark.parametrize(("start", "age", "uptake"), [(2010.0, 16.0, 0.6), (2011.37, 15.21, 0.6)])
-def test_a_projection_has_right_gradients_in_the_programme(
-    model, float64, assert_matches_differences, start, age, uptake
-):
+def test_a_projection_has_right_gradients_in_the_programme(model, checked_gradient):
     def loss(x):
         vaccine = hj.Vaccine({16: x["efficacy"]}, hj.Waning(x["waning"], x["from_age"]))
         campaign = hj.CatchUp((18.0, x["oldest"]), girls=x["catch_up"], duration=2.0)
@@ -41,16 +33,8 @@ def test_a_projection_has_right_gradients_in_the_programme(
             .mean()
         )
 
-    values = {
-        "start": start,
-        "age": age,
-        "girls": uptake,
-        "efficacy": 0.9,
-        "waning": 0.1,
-        "from_age": age + 5,
-    }
-    values |= {"oldest": age + 9, "catch_up": 0.4, "immunity": model.values["immunity_waning"]}
-    point = {name: jnp.asarray(x, float) for name, x in values.items()}
-    gradient = jax.grad(loss)(point)
-    assert gradient["start"] > 0
-    assert_matches_differences(loss, point, gradient)
+    point = {"girls": 0.6, "efficacy": 0.9, "waning": 0.1, "catch_up": 0.4}
+    point["immunity"] = model.values["immunity_waning"]
+    for start, age in ((2010.0, 16.0), (2011.37, 15.21)):
+        timing = {"start": start, "age": age, "from_age": age + 5, "oldest": age + 9}
+        assert checked_gradient(loss, point | timing)["start"] > 0

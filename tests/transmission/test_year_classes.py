@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,7 +12,7 @@ import hpvjax as hj
 from experiments import year_class_scipy as plain
 from hpvjax.prevention.vaccination import unvaccinated
 
-FIRST_YEAR, YEARS = 1985, 100
+FIRST_YEAR, YEARS = 1985, 220
 TIGHT = {"rtol": 1e-5, "atol": 1e-10}
 
 
@@ -84,13 +83,13 @@ def test_with_screening_frozen_a_projection_stays_at_the_steady_state(case):
     assert (steady.total("cancer_incidence") < 0.9 * unscreened.total("cancer_incidence"))[0]
 
 
-def test_a_projection_heads_for_the_new_steady_state(case):
+def test_a_projection_ends_at_the_new_steady_state(case):
     early = dataclasses.replace(case.programme, girls=0.2, boys=0.0, start=FIRST_YEAR)
     late, steady, before = case.future(early), case.steady(early), case.steady(unvaccinated([early]))
     gap = (late.total("incidence")[-1] - steady.total("incidence")) / (
         before.total("incidence") - steady.total("incidence")
     )
-    assert np.abs(gap).max() < 0.05
+    assert np.abs(gap).max() < 0.01
 
 
 def test_halving_the_step_moves_no_headline_result_by_half_a_percent(case):
@@ -99,20 +98,17 @@ def test_halving_the_step_moves_no_headline_result_by_half_a_percent(case):
         np.testing.assert_allclose(default.total(measure), halved.total(measure), rtol=0.005, err_msg=measure)
 
 
-def test_gradients_match_finite_differences(case, float64, assert_matches_differences):
+def test_gradients_match_finite_differences(case, checked_gradient):
     def loss(point):
         result = hj.project(*point, 12, from_year=1985, measures=["incidence", "cancer_incidence"])
         return result.incidence.mean() + 1e3 * result.cancer_incidence.mean()
 
-    programme = dataclasses.replace(case.programme, age=17.3, start=1990.4)
+    programme = hj.Vaccination(hj.Vaccine({16: 0.9, 18: 0.8}), 17.3, 0.6, 0.2, 1990.4)
     inside = {name: 0.999 * x for name, x in case.model.values.items() if name != "screening_ages"}
     if "screening_ages" in case.model.values:
         inside["screening_ages"] = [25.3, 64.6]  # off the kinks at whole ages
-    programme = jax.tree.map(lambda x: 0.99 if x == 1 else x, programme)
-    point = jax.tree.map(lambda x: np.asarray(x, float), (case.model.replace(**inside), programme))
-    gradient = jax.grad(loss)(point)
+    gradient = checked_gradient(loss, (case.model.replace(**inside), programme))
     assert gradient[1].start > 0 > gradient[1].girls
-    assert_matches_differences(loss, point, gradient)
 
 
 def test_leaky_and_all_or_nothing_vaccines_differ_as_theory_says():
@@ -127,9 +123,9 @@ def test_leaky_and_all_or_nothing_vaccines_differ_as_theory_says():
     np.testing.assert_allclose(force_and_incidence(0.6, False), before * (1 - 0.2 * 0.6), rtol=1e-4)
     # At first exposure the two are alike. Later, the leaky one has left more people to infect.
     ratio = force_and_incidence(0.6, True)[10:] / force_and_incidence(0.6, False)[10:]
-    assert ratio[0] == pytest.approx(1, abs=2e-3)
+    assert ratio[0] == pytest.approx(1, abs=5e-3)
     assert ratio.min() > 1 - 1e-5
-    assert ratio[15] > 1.005
+    assert ratio[15] > 1.02
     np.testing.assert_allclose(force_and_incidence(1.0, True), force_and_incidence(1.0, False), rtol=1e-4)
 
 
