@@ -16,6 +16,7 @@ from .study import Part, Picture, Section, Study
 from .text import percent, with_band
 
 _CANCER = "cancer_incidence"
+_YOUNGEST = 10  # where cohorts begin
 _OUTCOMES = {
     ("incidence", "female"): "infections in women",
     ("incidence", "male"): "infections in men",
@@ -31,7 +32,10 @@ class _Scope:
 
     def __init__(self, models: list[Any]) -> None:
         self.types = shared_types([model.types for model in models])
-        self.ages = max(model.AGES[0] for model in models), min(model.AGES[-1] for model in models)
+        self.ages = (
+            max(_YOUNGEST, *(model.AGES[0] for model in models)),
+            min(model.AGES[-1] for model in models),
+        )
 
     def levels(self, result: Result) -> Levels:
         counted = [set(members([hpv])) <= set(self.types) for hpv in result.types]

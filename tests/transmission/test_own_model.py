@@ -4,13 +4,20 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
+
+import hpvjax as hj
 
 
-def test_the_example_runs_and_solves_its_equations():
+@pytest.fixture(scope="module")
+def example():
     page = (Path(__file__).parents[2] / "docs" / "own-model.md").read_text("utf-8")
-    example = {"__name__": __name__}
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], example)
+    names = {"__name__": __name__}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    return names
 
+
+def test_the_example_solves_its_equations(example):
     # With force f, each age's prevalence is (that of the age before + f s) / (1 + f + clearance).
     beta, susceptible, level = np.array([[0.8], [0.6]]), np.array([1 - 0.3 * 0.98, 1]), np.ones((2, 2))
     for _ in range(3000):
@@ -18,6 +25,17 @@ def test_the_example_runs_and_solves_its_equations():
         level = (
             force * susceptible / (force + 1) * (1 - ((2 + force[..., None]) ** -np.arange(1.0, 51)).mean(-1))
         )
-    found = example["hj"].equilibrium(example["model"], example["girls"]).mean("prevalence")
+    found = hj.equilibrium(example["model"], example["girls"]).mean("prevalence")
     assert level[0].min() > 0.1
     np.testing.assert_allclose(found, level, rtol=1e-3, atol=1e-6)
+
+
+def test_a_campaign_gives_the_doses_asked_for_and_protection_can_end_at_an_age(example):
+    vaccine = hj.Vaccine({16: 1.0, 18: 1.0}, hj.Waning(until_age=50), leaky=True)
+    campaign = hj.CatchUp((20, 25), girls=0.5, duration=2)
+    programme = hj.Vaccination(vaccine, 12, start=1990, catch_up=campaign)
+    result = hj.project(example["model"], programme, 40, measures=["protected"])
+    np.testing.assert_allclose(result.coverage[3:10, 0].sum(-1), 0.5 * 6, rtol=2e-3)
+    expected = result.coverage[:, 0] * (result.ages < 50)
+    np.testing.assert_allclose(result.protected[:, 0, 0], expected, atol=1e-5)
+    assert result.coverage[-1, 0, -5] > 0.1

@@ -138,17 +138,6 @@ def test_a_pool_takes_the_mean_of_its_members_and_counts_as_often_as_it_stands_f
     np.testing.assert_allclose(case.steady().total("incidence"), by_type.sum(0) + 8 * by_type[-1], rtol=1e-5)
 
 
-def test_a_campaign_gives_the_doses_asked_for_and_protection_can_end_at_an_age():
-    vaccine = hj.Vaccine({16: 1.0, 18: 1.0}, hj.Waning(until_age=50), leaky=True)
-    campaign = hj.CatchUp((20, 25), girls=0.5, duration=2)
-    programme = hj.Vaccination(vaccine, 12, start=1990, catch_up=campaign)
-    result = hj.project(hj.load("italy"), programme, 40, measures=["protected"])
-    np.testing.assert_allclose(result.coverage[3:10, 0].sum(-1), 0.5 * 6, rtol=2e-3)
-    expected = result.coverage[:, 0] * (result.ages < 50)
-    np.testing.assert_allclose(result.protected[:, 0, 0], expected, atol=1e-5)
-    assert result.coverage[-1, 0, 60] > 0.1
-
-
 def test_what_a_model_cannot_honour_is_refused_by_name(model, girls):
     uk, patricia, _ = uk_case()
     steady = uk_case().steady()
