@@ -67,7 +67,7 @@ def make_side(
     zero = jnp.zeros_like(entries[0, 0])
     generator = jnp.array([[entries.get((i, j), zero) for j in range(size)] for i in range(size)])
     identity, turnover = jnp.eye(size, dtype=zero.dtype)[..., None, None], ageing.turnover[None, None, None]
-    exits = [0] if ageing.debut is None else [ageing.debut.sum(0)[None, None, None], 0]
+    exits: list[Any] = [0] if ageing.debut is None else [ageing.debut.sum(0)[None, None, None], 0]
     inverses = [markov.invert(identity + (identity * rate - generator) / turnover) for rate in exits]
     return Side(wiring, flows, readouts, response, ageing, frozen, jnp.stack([inverses[0], inverses[-1]]))
 
@@ -245,10 +245,10 @@ def evolve(
                 seen.append(_observe(side.wiring, readouts[k], state.rows, hazard, infections))
             return moved, (keep(*seen), jnp.stack([summed(state.vaccinated) for state in states]))
 
-        states = [_campaign(*each, o.early) for *each, o in zip(sides, states, offered, strict=True)]
+        states = list(map(_campaign, sides, states, (x.early for x in offered)))
         last, seen = lax.scan(lambda x, _: euler(x), states, length=STAGES)
         states = jax.tree.map(lambda x, y: x + (y - x) * (1 - 1 / STAGES), states, last)
-        states = [_campaign(*each, o.late) for *each, o in zip(sides, states, offered, strict=True)]
+        states = list(map(_campaign, sides, states, (x.late for x in offered)))
         return states, jax.tree.map(lambda x: summed(x) / STAGES, seen)
 
     def year(states: list[State], inputs: Any) -> tuple[list[State], Any]:

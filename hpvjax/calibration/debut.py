@@ -29,7 +29,7 @@ class Answers(NamedTuple):
 
     lower: np.ndarray
     upper: np.ndarray
-    count: np.ndarray
+    people: np.ndarray
 
 
 class _Hernes(NamedTuple):
@@ -101,12 +101,12 @@ def _log_likelihood(distribution: Any, answers: Answers) -> float:
         terms = np.array(distribution.logsf(lower))
         terms[exact] = distribution.logpdf(lower[exact])
         terms[bounded] += np.log(-np.expm1(distribution.logsf(upper[bounded]) - terms[bounded]))
-    return float(np.nan_to_num(terms, nan=-1e6, neginf=-1e6) @ answers.count)
+    return float(np.nan_to_num(terms, nan=-1e6, neginf=-1e6) @ answers.people)
 
 
 def _fit_family(family: _Family, answers: Answers) -> Estimate:
     begun = np.isfinite(answers.upper)
-    typical = np.average((answers.lower + answers.upper)[begun] / 2, weights=answers.count[begun]) - YOUNGEST
+    typical = np.average((answers.lower + answers.upper)[begun] / 2, weights=answers.people[begun]) - YOUNGEST
     start = np.log(family.start(float(typical)))
     simplex = start + np.eye(len(start) + 1, len(start)) / 2
     is_share = np.array(family.parameters) == "initial"
@@ -131,15 +131,15 @@ def _fit_piecewise(answers: Answers) -> Estimate:
     begun, exact = np.isfinite(upper), lower == upper
     first = int(np.where(exact, np.ceil(lower) - 1, lower)[begun].min())
     frame = _Piecewise(first, np.zeros(int(np.ceil(upper[begun].max())) - first))
-    survived, bounded = answers.count @ frame.exposure(lower), begun & ~exact
+    survived, bounded = answers.people @ frame.exposure(lower), begun & ~exact
     within = frame.exposure(upper[bounded]) - frame.exposure(lower[bounded])
-    events = np.bincount(frame.band(lower[exact]), answers.count[exact], len(frame.hazards))
+    events = np.bincount(frame.band(lower[exact]), answers.people[exact], len(frame.hazards))
 
     def loss(log_hazards: np.ndarray) -> tuple[float, np.ndarray]:
         hazards = np.exp(log_hazards)
         chance = -np.expm1(-within @ hazards)
-        value = events @ log_hazards - survived @ hazards + answers.count[bounded] @ np.log(chance)
-        return -value, -events - hazards * ((answers.count[bounded] * (1 / chance - 1)) @ within - survived)
+        value = events @ log_hazards - survived @ hazards + answers.people[bounded] @ np.log(chance)
+        return -value, -events - hazards * ((answers.people[bounded] * (1 / chance - 1)) @ within - survived)
 
     bounds = optimize.Bounds(-25, np.log(_HIGHEST_HAZARD))
     found = optimize.minimize(loss, frame.hazards - 2, jac=True, bounds=bounds, tol=1e-11)

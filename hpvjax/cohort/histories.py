@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from .. import checks
 from ..errors import InputError
+from ..hpv_types import members
 from ..prevention.screening import Screening
 from ..transmission.results import Result
 from ..transmission.system import CompartmentalModel
@@ -130,6 +131,6 @@ def cohort_histories(
     table = pd.concat(frames).sort_values(["woman", "step"], kind="stable", ignore_index=True)
     return table.assign(
         age=AGES.start + STEP * table.step,
-        hpv=pd.array([*model.types, None], dtype="Int64")[table.hpv.to_numpy()],
+        hpv=pd.array([*members(model.types), None], dtype="Int64")[table.hpv.to_numpy()],
         activity=np.array(_CLASSES)[table.activity],
     )[["woman", "age", "event", "hpv", "activity"]]

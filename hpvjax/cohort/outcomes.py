@@ -11,6 +11,7 @@ from jax import Array
 
 from .. import checks
 from ..errors import InputError, unknown
+from ..hpv_types import Types
 from ..transmission.compartments import STATUSES
 from ..transmission.results import tidy
 from .calendar import Calendar, age_band, by_calendar_year, monte_carlo_error
@@ -73,7 +74,7 @@ class Cohort(eqx.Module):
     shares: Array | None  # [batch]: of all women; None without noise
     vaccinated: Array  # [...]: the share ever vaccinated
     birth_year: Any
-    types: tuple[int, ...] = eqx.field(static=True)
+    types: Types = eqx.field(static=True)
     women: int | None = eqx.field(static=True, default=None)  # how many were simulated
 
     def __getattr__(self, name: str) -> Array:

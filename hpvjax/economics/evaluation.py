@@ -72,7 +72,8 @@ class Evaluation(eqx.Module):
         model, dtype = self.model, jnp.result_type(float)
         mortality = as_floats(model.values, dtype)["mortality"][(0,) * len(model.batch_shape)]
         alone = dataclasses.replace(model, values={"mortality": mortality}, about=About(), offsets={})
-        return timeline(self.numbers(), *life_table_of(alone), as_floats(self.horizon, dtype))
+        survivors, per_birth = life_table_of(alone)
+        return timeline(self.numbers(), survivors, per_birth, as_floats(self.horizon, dtype))
 
     def course(self, strategy: Strategy, line: Timeline, runs: Runs, herd_effect: bool = True) -> Course:
         """A strategy's falls in disease, and its doses."""

@@ -13,7 +13,10 @@ from ..population.mixing import PreferredMixing
 from .system import CompartmentalModel, Flow, NaturalHistory, System, YearClasses
 
 LESIONS = ("cin1", "cin2", "cin3", "carcinoma_in_situ", "cancer")
-_SHARES = ("probability", (len(LESIONS),))
+
+
+def _by_lesion(meaning: str) -> Parameter:
+    return Parameter(f"{meaning}, by lesion", "probability", (len(LESIONS),))
 
 
 def _rate(symbol: str, meaning: str) -> Parameter:
@@ -44,7 +47,7 @@ class Guzzetta(CompartmentalModel):
             "q: share of cleared lesions that take the virus along", "probability"
         ),
         "treatment_clears": Parameter("s: share of treatments that remove the virus", "probability"),
-        "hysterectomy_share": Parameter("h: share of treatments that is a hysterectomy, by lesion", *_SHARES),
+        "hysterectomy_share": _by_lesion("h: share of treatments that is a hysterectomy"),
         "symptom_rate": Parameter("yearly rate of treatment after symptoms, by lesion", "positive", (5,)),
         "cancer_mortality": _rate("μ_C", "of dying of untreated cancer"),
         "hysterectomy_rate": Parameter(
@@ -53,10 +56,10 @@ class Guzzetta(CompartmentalModel):
         "screening_coverage": Parameter("share screened within one interval", "probability", ("year",)),
         "screening_ages": Parameter("exact ages between which women are invited", "positive", (2,)),
         "screening_interval": Parameter("years between invitations", "positive"),
-        "screening_sensitivity": Parameter("of cytology, by lesion", *_SHARES),
+        "screening_sensitivity": _by_lesion("of cytology"),
         "colposcopy_attendance": Parameter("share of those referred who attend", "probability"),
-        "colposcopy_sensitivity": Parameter("of colposcopy and biopsy, by lesion", *_SHARES),
-        "treated_share": Parameter("share of lesions found that is treated, by lesion", *_SHARES),
+        "colposcopy_sensitivity": _by_lesion("of colposcopy and biopsy"),
+        "treated_share": _by_lesion("share of lesions found that is treated"),
         "mortality": Parameter("μ: deaths per person per year", "positive", ("sex", "age")),
         "debut_imitation": Parameter("K of Hernes' hazard of debut, from age 10", "positive", ("sex",)),
         "debut_decline": Parameter("H: yearly rate at which that hazard fades", "positive", ("sex",)),
