@@ -98,7 +98,7 @@ def chances(model: Any, result: Any, screening: Screening) -> tuple[Chances, Pro
     starts = np.arange(10, 100, 5)
     treated = (np.clip(starts + 5, *p["treatment_ages"]) - np.clip(starts, *p["treatment_ages"])) / 5
     treated *= p["treatment_rate"] * screening.continuous_treatment
-    switches = between_steps(np.asarray(jax.jit(lambda: model.system().class_rates)())[0].T)
+    switches = between_steps(np.asarray(jax.jit(lambda: model.class_rates())())[0].T)
     force = np.pad(np.asarray(result.force_of_infection, float)[:, 0].T[age] / 2, [(0, 0), (1, 0), (0, 0)])
     since = np.arange(STEPS + 1) / 2
     hazard = np.array([np.interp(since, [0, 1, 5, 10], [0, *-np.log(x)]) for x in p["cancer_survival"]])

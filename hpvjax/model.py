@@ -158,7 +158,9 @@ class Model(eqx.Module):
         if not self.about.offsets:
             raise InputError("this model has no saved draws; calibrate it with draws= to make some")
         shifts = tuple((name, self.PARAMETERS[name]) for name in self.about.offsets)
-        values, offsets = _draw(self.values, dict(self.about.offsets), key, int(n), shifts)
+        centre = self.for_solver().values
+        saved = {name: x.astype(centre[name].dtype) for name, x in self.about.offsets.items()}
+        values, offsets = _draw(centre, saved, key, int(n), shifts)
         return dataclasses.replace(self, values=values, offsets=offsets)
 
     @property
@@ -192,8 +194,9 @@ class Model(eqx.Module):
     def for_solver(self) -> Self:
         """The numbers alone, in one precision, so that models of one shape share a compiled program."""
         dtype = jnp.result_type(float, *self.values.values())
+        # Always a copy: JAX remembers the precision in which it first traced a NumPy array.
         values = {
-            name: x.astype(dtype) if isinstance(x, Array) else np.asarray(x, dtype)
+            name: x.astype(dtype) if isinstance(x, Array) else np.array(x, dtype)
             for name, x in self.values.items()
         }
         return dataclasses.replace(self, values=values, about=About(), offsets={})
@@ -267,7 +270,7 @@ def _draw(
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     count = len(next(iter(saved.values())))
     chosen = jax.random.permutation(key, count)[np.arange(n) % count]
-    offsets = {name: x[chosen].astype(values[name].dtype) for name, x in saved.items()}
+    offsets = {name: x[chosen] for name, x in saved.items()}
     values = {name: jnp.broadcast_to(x, (n, *x.shape)) for name, x in values.items()}
     return values | {
         name: parameter.shift(values[name], offsets[name]) for name, parameter in shifts

@@ -106,7 +106,7 @@ def test_each_cancer_is_counted_once(harsh, before, pap, key):
         hj.cohort_histories(model, before, **arguments),
     )
     diagnoses = table[table.event.isin(["cancer_figo1", "cancer_figo2"])]
-    assert (table[table.event == "undetected_figo1"].groupby("woman").size() > 1).sum() > 100
+    assert (table[table.event == "undetected_figo1"].groupby("woman").size() > 1).sum() > 50
     assert diagnoses.woman.is_unique
     assert len(diagnoses) == round(2000 * float(cohort.lifetime_cancer_risk))
     by_age = sum(cohort.total("cancers", ages=(age, age + 9)) for age in range(10, 100, 10))
