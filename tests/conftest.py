@@ -1,5 +1,6 @@
 """Fixtures that share compiled programs, since compiling is most of the tests' time."""
 
+import gc
 import importlib.metadata
 import os
 import tempfile
@@ -15,6 +16,7 @@ if importlib.metadata.version("jaxlib").startswith(
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="hpvjax-tests-")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
+gc.set_threshold(100_000)  # tracing makes many objects, and few that need collecting
 
 import jax  # noqa: E402
 import pytest  # noqa: E402

@@ -17,7 +17,7 @@ def read(tmp_path, text, encoding="utf-8"):
 
 
 def test_every_commented_line_of_the_template_works(tmp_path):
-    scenario = read(tmp_path, re.sub(r"^# (\[|\w+ = )", r"\1", TEMPLATE, flags=re.MULTILINE))
+    scenario = read(tmp_path, re.sub(r"^# (\[|[\w.]+ = )", r"\1", TEMPLATE, flags=re.MULTILINE))
     first, second = scenario.strategies["Girls"]
     assert (first.catch_up[0].ages, second.vaccine.name) == ((13, 16), "nonavalent")
     assert scenario.model.parameters()["transmission_probability"][0] == pytest.approx(0.7)

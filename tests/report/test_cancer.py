@@ -76,9 +76,9 @@ def test_a_scenario_as_it_was_run_reads_back_the_same(scenario):
 def test_cancer_is_left_out_on_request_or_for_a_model_without_it(scenario, model):
     assert not cancer(Study(scenario("screening = []" + STRATEGY))).tables
     plain = Bogaards(model.values, model.types, model.knots)
-    assert chosen_screening(None, {}, plain) == {}
+    assert chosen_screening(None, {}, plain, []) == {}
     with pytest.raises(hj.InputError, match="screening: 'Bogaards' has no parameters"):
-        chosen_screening("none", {}, plain)
+        chosen_screening("none", {}, plain, [])
 
 
 @pytest.mark.parametrize(

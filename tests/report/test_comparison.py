@@ -31,14 +31,14 @@ def test_the_report_sets_each_models_effect_beside_the_others(tmp_path, model, g
         for name in ("comparison_long_run", "comparison_by_year", "by_year")
     )
     fall = long_run.query("sex == 'female'").set_index(["model", "measure"]).fall
-    italy = hj.vaccine_effect(hj.load("italy"), girls).total[0, 0]
+    italy = hj.vaccine_effect(hj.load("italy"), girls).total[0, 0].item()
     assert fall["italy", "incidence"] == pytest.approx(italy, abs=2e-4)
 
     results, pap = (hj.equilibrium(model, girls), before), hj.screening("netherlands-cytology")
     after, was = (x.mean("incidence")[:2, 0].sum() for x in results)  # 16 and 18, which Italy has too
-    assert fall["netherlands", "incidence"] == pytest.approx(1 - after / was, abs=2e-4)
+    assert fall["netherlands", "incidence"] == pytest.approx(float(1 - after / was), abs=2e-4)
     after, was = (hj.expected_cohort(model, x, screening=pap).total("cancers", hpv=(16, 18)) for x in results)
-    assert fall["netherlands", "cancer_incidence"] == pytest.approx(1 - after / was, abs=2e-3)
+    assert fall["netherlands", "cancer_incidence"] == pytest.approx(float(1 - after / was), abs=2e-3)
 
     # Screening changes Italy's cancers from 1996, and none of that is put down to vaccination.
     assert by_year.query("year < 2009").fall.abs().max() < 2e-3

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import hpvjax as hj
-from hpvjax.io import scenario as scenarios
+from hpvjax.io import scenario_models
 from hpvjax.io.scenario import Record, read_scenario
 from hpvjax.report.economics import economics
 from hpvjax.report.economics_tables import euros
@@ -92,7 +92,7 @@ def test_it_is_left_out_if_switched_off_or_not_asked_for_and_not_possible(read, 
     ).sections
     assert "left out: strategy 'A': only a built-in vaccine has a default price" in section.blocks[0]
 
-    monkeypatch.setattr(scenarios, "load", lambda _: dataclasses.replace(model, types=(16, 18)))
+    monkeypatch.setattr(scenario_models, "load", lambda _: dataclasses.replace(model, types=(16, 18)))
     assert not economics(Study(read(strategy("A")))).sections
     for asked in (strategy("A", more="doses = 1"), strategy("A") + "[economics]"):
         with pytest.raises(hj.InputError, match="mine.toml: economics: the model 'The Netherlands"):

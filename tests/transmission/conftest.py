@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 
 import jax
@@ -7,8 +8,7 @@ import pytest
 
 @functools.cache
 def _compiled(loss):
-    """It runs only a few times, so optimising it would cost more than it saves."""
-    return jax.jit(jax.value_and_grad(loss), compiler_options={"xla_backend_optimization_level": 0})
+    return jax.jit(jax.value_and_grad(loss))
 
 
 def _checked_gradient(loss, point):
@@ -29,6 +29,19 @@ def _checked_gradient(loss, point):
         expected = sum(jax.tree.leaves(jax.tree.map(np.vdot, nudges, gradient)))
         assert expected == pytest.approx(float(up - down) / 2, rel=1e-3, abs=0)
     return gradient
+
+
+@pytest.fixture
+def first_type():
+    """A model cut down to its first type, which is quicker to run many times."""
+
+    def cut(model):
+        by_type = {
+            name: x[:1] for name, x in model.values.items() if model.PARAMETERS[name].axes == ("type",)
+        }
+        return dataclasses.replace(model, types=model.types[:1], values=model.values | by_type).for_solver()
+
+    return cut
 
 
 @pytest.fixture

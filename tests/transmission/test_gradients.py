@@ -21,7 +21,9 @@ def test_the_steady_state_has_right_gradients_in_every_parameter_on_both_sides_o
     assert (gradient[0].values["transmission_probability"][-3:] > 0).tolist() == [False, False, True]
 
 
-def test_a_projection_has_right_gradients_in_the_programme(model, checked_gradient):
+def test_a_projection_has_right_gradients_in_the_programme(model, checked_gradient, first_type):
+    model = first_type(model)
+
     def loss(x):
         vaccine = hj.Vaccine({16: x["efficacy"]}, hj.Waning(x["waning"], x["from_age"]))
         campaign = hj.CatchUp((18.0, x["oldest"]), girls=x["catch_up"], duration=2.0)

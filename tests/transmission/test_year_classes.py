@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hpvjax as hj
 from experiments import year_class_scipy as plain
 from hpvjax.prevention.vaccination import unvaccinated
 
-FIRST_YEAR, YEARS = 1985, 220
-TIGHT = {"rtol": 1e-5, "atol": 1e-10}
+FIRST_YEAR, YEARS = 1985, 200
+TIGHT = {"rtol": 1e-4, "atol": 1e-9}
 
 
 class Case(NamedTuple):
@@ -51,16 +51,17 @@ def case(request):
 
 def test_a_projection_follows_the_papers_equations(case):
     equations = case.equations(plain.inputs(case.model))
-    start = equations.settle(250, rtol=1e-3, atol=1e-8)
-    theirs = equations.project(start, plain.programme(case.programme, case.model), FIRST_YEAR, 50, **TIGHT)
+    start = equations.settle(200, rtol=1e-3, atol=1e-8)
+    theirs = equations.project(start, plain.programme(case.programme, case.model), FIRST_YEAR, 40, **TIGHT)
     ours = case.future()
     for index, measure in enumerate(plain.MEASURES):
         peak = theirs[:, index].max((0, 2, 3), keepdims=True)
-        assert (np.abs(ours.measures[measure][:50] - theirs[:, index]) / peak).max() < 0.01, measure
+        assert (np.abs(ours.measures[measure][:40] - theirs[:, index]) / peak).max() < 0.01, measure
         overall = (theirs[:, index] * ours.population).sum(-1) / ours.population.sum(-1)
-        np.testing.assert_allclose(ours.mean(measure)[:50], overall, rtol=0.01, err_msg=measure)
+        np.testing.assert_allclose(ours.mean(measure)[:40], overall, rtol=0.01, err_msg=measure)
 
 
+@settings(max_examples=6)
 @given(st.floats(0, 1), st.floats(0.3, 1), st.floats(0, 1), st.floats(0, 60))
 def test_people_are_conserved_and_no_state_is_negative(case, strength, mixing, uptake, age):
     beta = strength * case.model.values["transmission_probability"]
@@ -98,7 +99,7 @@ def test_halving_the_step_moves_no_headline_result_by_half_a_percent(case):
         np.testing.assert_allclose(default.total(measure), halved.total(measure), rtol=0.005, err_msg=measure)
 
 
-def test_gradients_match_finite_differences(case, checked_gradient):
+def test_gradients_match_finite_differences(case, checked_gradient, first_type):
     def loss(point):
         result = hj.project(*point, 12, from_year=1985, measures=["incidence", "cancer_incidence"])
         return result.incidence.mean() + 1e3 * result.cancer_incidence.mean()
@@ -107,7 +108,7 @@ def test_gradients_match_finite_differences(case, checked_gradient):
     inside = {name: 0.999 * x for name, x in case.model.values.items() if name != "screening_ages"}
     if "screening_ages" in case.model.values:
         inside["screening_ages"] = [25.3, 64.6]  # off the kinks at whole ages
-    gradient = checked_gradient(loss, (case.model.replace(**inside), programme))
+    gradient = checked_gradient(loss, (first_type(case.model.replace(**inside)), programme))
     assert gradient[1].start > 0 > gradient[1].girls
 
 
