@@ -95,7 +95,7 @@ def _picture(by_year: pd.DataFrame, strategy: str) -> Picture:
             axis.set(title=label[0].upper() + label[1:], xlabel="Year")
         axes[0].set(ylabel="Fall, %", ylim=(min(0, 105 * rows.fall.min()), 102))
         top = plots.legend(figure, [(name, {"color": colours[name]}) for name in by_year.model.unique()])
-        figure.subplots_adjust(0.08, 0.16, 0.98, top, 0.12)
+        figure.subplots_adjust(0.08, 0.16, 0.98, top, 0.25)
         return plots.picture(figure, f"{strategy}: the fall in each model, against its own years without it.")
 
 
@@ -129,11 +129,13 @@ def comparison(study: Study) -> Part:
         f"{percent(x.fall.max())} fewer infections in the long run with the types that all have ({types})."
         for strategy, x in women.groupby("strategy", sort=False)
     ]
+    findings.append(
+        f"Apart from the section on the models, what follows is for “{study.scenario.name}” alone."
+    )
     basis = (
         f"The falls are in the types ({types}) and ages ({scope.ages[0]}–{scope.ages[1]}) that every model "
         "has. Each keeps its own country's population, behaviour and screening, so the spread between them "
-        "holds both real differences and doubt about how HPV works. No one model's brackets show that. "
-        f"The rest of this report is for {study.scenario.name} alone."
+        "holds both real differences and doubt about how HPV works. No one model's brackets show that."
     )
     titles = [{"Model": x.scenario.name, "What it is": x.model.about.title} for x in studies]
     pictures = [_picture(by_year, strategy) for strategy in study.strategies]

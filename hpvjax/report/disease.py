@@ -44,7 +44,7 @@ def own_disease(study: Study, long_run: pd.DataFrame, by_year: pd.DataFrame) -> 
         for measure, label in DISEASE.items()
     }
     findings = [
-        f"{row.strategy}: in the long run, {percent(row.fall)} fewer cancers come from these types."
+        f"{row.strategy}: in the end, the modelled types cause {percent(row.fall)} fewer cervical cancers."
         for _, row in long_run[long_run.measure == "cancer_incidence"].iterrows()
     ]
     return Part({}, [Section("Lesions and cancer", [_picture(study, by_year)])], summary, findings)
