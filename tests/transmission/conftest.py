@@ -20,7 +20,7 @@ def _checked_gradient(loss, point):
 
     def nudge(x, slope):
         """It moves the loss by a billionth, unless that takes more than a millionth of the leaf."""
-        largest = 1e-6 * rng.uniform(0.5, 1, x.shape) * np.clip(x, 0.01, 1) * np.where(slope < 0, -1, 1)
+        largest = 1e-6 * rng.uniform(0.5, 1, x.shape) * np.minimum(np.abs(x), 1) * np.where(slope < 0, -1, 1)
         return largest / max(1, (largest * slope).sum() / (1e-9 * value))
 
     for _ in range(2):

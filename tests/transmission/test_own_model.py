@@ -39,3 +39,13 @@ def test_a_campaign_gives_the_doses_asked_for_and_protection_can_end_at_an_age(e
     expected = result.coverage[:, 0] * (result.ages < 50)
     np.testing.assert_allclose(result.protected[:, 0, 0], expected, atol=1e-5)
     assert result.coverage[-1, 0, -5] > 0.1
+
+
+def test_a_projection_in_year_classes_has_right_gradients(example, checked_gradient):
+    def loss(programme):
+        result = hj.project(example["model"], programme, 12, from_year=2008, measures=["incidence"])
+        return result.incidence.mean()
+
+    vaccine = hj.Vaccine({16: 0.9}, hj.Waning(0.1, 20.4))
+    gradient = checked_gradient(loss, hj.Vaccination(vaccine, 17.3, 0.6, 0.2, 2010.4))
+    assert gradient.start > 0 > gradient.girls

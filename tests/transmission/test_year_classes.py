@@ -101,15 +101,13 @@ def test_halving_the_step_moves_no_headline_result_by_half_a_percent(case):
 
 def test_gradients_match_finite_differences(case, checked_gradient, first_type):
     def loss(point):
-        result = hj.project(*point, 12, from_year=1985, measures=["incidence", "cancer_incidence"])
+        result = hj.equilibrium(*point, year=1997.5, measures=["incidence", "cancer_incidence"])
         return result.incidence.mean() + 1e3 * result.cancer_incidence.mean()
 
-    programme = hj.Vaccination(hj.Vaccine({16: 0.9, 18: 0.8}), 17.3, 0.6, 0.2, 1990.4)
-    inside = {name: 0.999 * x for name, x in case.model.values.items() if name != "screening_ages"}
-    if "screening_ages" in case.model.values:
-        inside["screening_ages"] = [25.3, 64.6]  # off the kinks at whole ages
+    programme = hj.Vaccination(hj.Vaccine({16: 0.9, 18: 0.8}), 17.3, 0.3, 0.2)
+    inside = {name: 0.999 * x for name, x in case.model.values.items()}  # off bounds and whole ages
     gradient = checked_gradient(loss, (first_type(case.model.replace(**inside)), programme))
-    assert gradient[1].start > 0 > gradient[1].girls
+    assert gradient[1].age > 0 > gradient[1].girls
 
 
 def test_leaky_and_all_or_nothing_vaccines_differ_as_theory_says():
