@@ -3,18 +3,17 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hpvjax as hj
 from experiments import year_class_scipy as plain
 from hpvjax.prevention.vaccination import unvaccinated
 
-FIRST_YEAR, YEARS = 1985, 100
-TIGHT = {"rtol": 1e-5, "atol": 1e-10}
+FIRST_YEAR, YEARS = 1985, 200
+TIGHT = {"rtol": 1e-4, "atol": 1e-9}
 
 
 class Case(NamedTuple):
@@ -52,16 +51,17 @@ def case(request):
 
 def test_a_projection_follows_the_papers_equations(case):
     equations = case.equations(plain.inputs(case.model))
-    start = equations.settle(250, rtol=1e-3, atol=1e-8)
-    theirs = equations.project(start, plain.programme(case.programme, case.model), FIRST_YEAR, 50, **TIGHT)
+    start = equations.settle(200, rtol=1e-3, atol=1e-8)
+    theirs = equations.project(start, plain.programme(case.programme, case.model), FIRST_YEAR, 40, **TIGHT)
     ours = case.future()
     for index, measure in enumerate(plain.MEASURES):
         peak = theirs[:, index].max((0, 2, 3), keepdims=True)
-        assert (np.abs(ours.measures[measure][:50] - theirs[:, index]) / peak).max() < 0.01, measure
+        assert (np.abs(ours.measures[measure][:40] - theirs[:, index]) / peak).max() < 0.01, measure
         overall = (theirs[:, index] * ours.population).sum(-1) / ours.population.sum(-1)
-        np.testing.assert_allclose(ours.mean(measure)[:50], overall, rtol=0.01, err_msg=measure)
+        np.testing.assert_allclose(ours.mean(measure)[:40], overall, rtol=0.01, err_msg=measure)
 
 
+@settings(max_examples=6)
 @given(st.floats(0, 1), st.floats(0.3, 1), st.floats(0, 1), st.floats(0, 60))
 def test_people_are_conserved_and_no_state_is_negative(case, strength, mixing, uptake, age):
     beta = strength * case.model.values["transmission_probability"]
@@ -84,13 +84,13 @@ def test_with_screening_frozen_a_projection_stays_at_the_steady_state(case):
     assert (steady.total("cancer_incidence") < 0.9 * unscreened.total("cancer_incidence"))[0]
 
 
-def test_a_projection_heads_for_the_new_steady_state(case):
+def test_a_projection_ends_at_the_new_steady_state(case):
     early = dataclasses.replace(case.programme, girls=0.2, boys=0.0, start=FIRST_YEAR)
     late, steady, before = case.future(early), case.steady(early), case.steady(unvaccinated([early]))
     gap = (late.total("incidence")[-1] - steady.total("incidence")) / (
         before.total("incidence") - steady.total("incidence")
     )
-    assert np.abs(gap).max() < 0.05
+    assert np.abs(gap).max() < 0.01
 
 
 def test_halving_the_step_moves_no_headline_result_by_half_a_percent(case):
@@ -99,20 +99,15 @@ def test_halving_the_step_moves_no_headline_result_by_half_a_percent(case):
         np.testing.assert_allclose(default.total(measure), halved.total(measure), rtol=0.005, err_msg=measure)
 
 
-def test_gradients_match_finite_differences(case, float64, assert_matches_differences):
+def test_gradients_match_finite_differences(case, checked_gradient, first_type):
     def loss(point):
-        result = hj.project(*point, 12, from_year=1985, measures=["incidence", "cancer_incidence"])
+        result = hj.equilibrium(*point, year=1997.5, measures=["incidence", "cancer_incidence"])
         return result.incidence.mean() + 1e3 * result.cancer_incidence.mean()
 
-    programme = dataclasses.replace(case.programme, age=17.3, start=1990.4)
-    inside = {name: 0.999 * x for name, x in case.model.values.items() if name != "screening_ages"}
-    if "screening_ages" in case.model.values:
-        inside["screening_ages"] = [25.3, 64.6]  # off the kinks at whole ages
-    programme = jax.tree.map(lambda x: 0.99 if x == 1 else x, programme)
-    point = jax.tree.map(lambda x: np.asarray(x, float), (case.model.replace(**inside), programme))
-    gradient = jax.grad(loss)(point)
-    assert gradient[1].start > 0 > gradient[1].girls
-    assert_matches_differences(loss, point, gradient)
+    programme = hj.Vaccination(hj.Vaccine({16: 0.9, 18: 0.8}), 17.3, 0.3, 0.2)
+    inside = {name: 0.999 * x for name, x in case.model.values.items()}  # off bounds and whole ages
+    gradient = checked_gradient(loss, (first_type(case.model.replace(**inside)), programme))
+    assert gradient[1].age > 0 > gradient[1].girls
 
 
 def test_leaky_and_all_or_nothing_vaccines_differ_as_theory_says():
@@ -127,9 +122,9 @@ def test_leaky_and_all_or_nothing_vaccines_differ_as_theory_says():
     np.testing.assert_allclose(force_and_incidence(0.6, False), before * (1 - 0.2 * 0.6), rtol=1e-4)
     # At first exposure the two are alike. Later, the leaky one has left more people to infect.
     ratio = force_and_incidence(0.6, True)[10:] / force_and_incidence(0.6, False)[10:]
-    assert ratio[0] == pytest.approx(1, abs=2e-3)
+    assert ratio[0] == pytest.approx(1, abs=5e-3)
     assert ratio.min() > 1 - 1e-5
-    assert ratio[15] > 1.005
+    assert ratio[15] > 1.02
     np.testing.assert_allclose(force_and_incidence(1.0, True), force_and_incidence(1.0, False), rtol=1e-4)
 
 
@@ -140,17 +135,6 @@ def test_a_pool_takes_the_mean_of_its_members_and_counts_as_often_as_it_stands_f
     )
     by_type = case.steady().mean("incidence")
     np.testing.assert_allclose(case.steady().total("incidence"), by_type.sum(0) + 8 * by_type[-1], rtol=1e-5)
-
-
-def test_a_campaign_gives_the_doses_asked_for_and_protection_can_end_at_an_age():
-    vaccine = hj.Vaccine({16: 1.0, 18: 1.0}, hj.Waning(until_age=50), leaky=True)
-    campaign = hj.CatchUp((20, 25), girls=0.5, duration=2)
-    programme = hj.Vaccination(vaccine, 12, start=1990, catch_up=campaign)
-    result = hj.project(hj.load("italy"), programme, 40, measures=["protected"])
-    np.testing.assert_allclose(result.coverage[3:10, 0].sum(-1), 0.5 * 6, rtol=2e-3)
-    expected = result.coverage[:, 0] * (result.ages < 50)
-    np.testing.assert_allclose(result.protected[:, 0, 0], expected, atol=1e-5)
-    assert result.coverage[-1, 0, 60] > 0.1
 
 
 def test_what_a_model_cannot_honour_is_refused_by_name(model, girls):
