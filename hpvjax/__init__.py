@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .io.screening import screening as screening
     from .io.survey import fit_debut as fit_debut
     from .io.targets import read_targets as read_targets
+    from .network.simulate import simulate_network as simulate_network
     from .prevention.screening import Screening as Screening
     from .prevention.vaccination import CatchUp as CatchUp
     from .prevention.vaccination import Vaccination as Vaccination
@@ -63,6 +64,7 @@ _HOMES = {
     "save": "io.presets",
     "screening": "io.screening",
     "simulate_cohort": "cohort.simulate",
+    "simulate_network": "network.simulate",
     "vaccine": "io.presets",
     "vaccine_effect": "transmission.effect",
 }

@@ -13,5 +13,6 @@ EQUATIONS = {
     "bogaards": ("hpvjax.cohort.disease:BogaardsWithCancer", "netherlands"),
     "van-effelterre": ("hpvjax.transmission.van_effelterre:VanEffelterre", "uk"),
     "guzzetta": ("hpvjax.transmission.guzzetta:Guzzetta", "italy"),
+    "matthijsse": ("hpvjax.network.matthijsse:Matthijsse", "netherlands-network"),
 }
 SETTINGS = {name: FOLDER / f"{name}.toml" for _, name in EQUATIONS.values()}

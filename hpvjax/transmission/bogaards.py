@@ -8,11 +8,10 @@ from jax import Array
 from ..kernels import safe
 from ..model import Parameter
 from ..population.curves import between, curve
-from ..population.mixing import BalancedMixing, skew_normal_preference
+from ..population.mixing import BalancedMixing
+from ..population.preference import AGE_PREFERENCE, YOUNGEST_ACTIVE, age_preference
 from .system import Characteristics, CompartmentalModel, Flow, NaturalHistory, System
 
-YOUNGEST_ACTIVE = 12
-_PREFERENCE_AGES = (12, 75)  # location and scale are given at these ages, and are linear in age
 _BY_TYPE, _CURVES = ("type",), ("sex", "age")
 
 
@@ -47,15 +46,7 @@ class Bogaards(CompartmentalModel):
         "partner_rate_very_high": Parameter("c₃: new partners a year in the top class", "positive", ("sex",)),
         "partnership_balance": Parameter("θ: how far women adjust to what men seek", "probability"),
         "class_mixing": Parameter("ε: 1 for random mixing of classes, 0 for assortative", "probability"),
-        "same_age_preference": Parameter(
-            "φ: share of partners sought in one's own year of age", "probability"
-        ),
-        "same_age_fade": Parameter("exact ages between which φ falls to zero", "positive", (2,)),
-        "partner_age_location": Parameter(
-            "ξ: location of partners' age, at 12 and 75", "positive", ("sex", 2)
-        ),
-        "partner_age_scale": Parameter("ω: scale of partners' age, at 12 and 75", "positive", ("sex", 2)),
-        "partner_age_skew": Parameter("α: skewness of partners' age", "real", ("sex",)),
+        **AGE_PREFERENCE,
     }
 
     def system(self) -> System:
@@ -67,7 +58,7 @@ class Bogaards(CompartmentalModel):
             mortality=curve(self, "mortality"),
             ageing=Characteristics(self.class_rates()),
             mixing=BalancedMixing(
-                self.partner_rates(), self._age_preference(ages), p["class_mixing"], p["partnership_balance"]
+                self.partner_rates(), age_preference(p, ages), p["class_mixing"], p["partnership_balance"]
             ),
         )
 
@@ -132,21 +123,3 @@ class Bogaards(CompartmentalModel):
             self.parameters()["partner_rate_very_high"][:, None],
         )
         return jnp.stack(jnp.broadcast_arrays(low, high, very_high), axis=1)
-
-    def _age_preference(self, ages: Array) -> Array:
-        p = self.parameters()
-        middle = jnp.maximum(ages, YOUNGEST_ACTIVE) + 0.5
-        along = ((middle - _PREFERENCE_AGES[0]) / (_PREFERENCE_AGES[1] - _PREFERENCE_AGES[0]))[None]
-        location, scale = (
-            p[name][:, :1] * (1 - along) + p[name][:, 1:] * along
-            for name in ("partner_age_location", "partner_age_scale")
-        )
-        weights = skew_normal_preference(
-            ages, location, jnp.maximum(scale, 0.1), p["partner_age_skew"][:, None]
-        )
-        weights = jnp.where(ages[None, None] >= YOUNGEST_ACTIVE, weights, 0)
-        fade_from, fade_until = p["same_age_fade"]
-        fading = jnp.clip((fade_until - middle) / jnp.maximum(fade_until - fade_from, 1e-3), 0, 1)
-        same_age = (p["same_age_preference"] * fading)[None, :, None]
-        spread = safe.divide(weights, weights.sum(-1, keepdims=True))
-        return same_age * jnp.eye(len(ages), dtype=ages.dtype)[None] + (1 - same_age) * spread

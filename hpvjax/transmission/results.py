@@ -52,25 +52,13 @@ def calendar(first_year: Array, count: int) -> Any:
     return (first.astype(int) if (first % 1 == 0).all() else first)[..., None] + np.arange(count)
 
 
-class Result(eqx.Module):
-    """Measures by [type, sex, age], women first; a projection has a year axis before those.
+class ByAge(eqx.Module):
+    """Named measures whose last axes are sex and age, with the population that weighs them."""
 
-    Each measure is an attribute, such as `.prevalence` and `.incidence`. It is a mean over a year of age,
-    and over a calendar year: a share of the living, or events per living person per year.
-    `.force_of_infection` has an axis for the activity class before age.
-    """
-
-    measures: dict[str, Array]
-    by_status: dict[str, dict[str, Array]]  # "vaccinated" or "unvaccinated" -> measures within that group
-    coverage: Array  # [sex, age]: the vaccinated share
-    population: Array  # [sex, age]: person-years per birth
-    converged: Array  # [type]
-    types: Types = eqx.field(static=True)
-    age_range: range = eqx.field(static=True)
-    programmes: tuple[Vaccination, ...] = ()  # the same for every member of a batch of draws
-    first_year: Array | None = None
-    force_before: Array | None = None  # a projection's force of infection before any change
-    first_change: Array | None = None
+    measures: eqx.AbstractVar[dict[str, Array]]
+    population: eqx.AbstractVar[Array]
+    types: eqx.AbstractVar[Types]
+    age_range: eqx.AbstractVar[range]
 
     def __getattr__(self, name: str) -> Array:
         measures = self.__dict__.get("measures", {})
@@ -82,11 +70,6 @@ class Result(eqx.Module):
     def ages(self) -> np.ndarray:
         """Years of age: 20 stands for the year from the 20th birthday to the 21st."""
         return np.asarray(self.age_range)
-
-    @property
-    def years(self) -> Any:
-        """The calendar times at which a projection's years begin; None for a steady state."""
-        return None if self.first_year is None else calendar(self.first_year, self.coverage.shape[-3])
 
     def mean(self, measure: str, ages: tuple[int, int] | None = None) -> Array:
         """A measure [..., type, sex] in the population of all ages, or from one age to another, included."""
@@ -113,6 +96,32 @@ class Result(eqx.Module):
         """
         by_type = jnp.moveaxis(self.mean(measure, ages), -2, 0)
         return sum(times * x for times, x in zip(times_counted(self.types), by_type, strict=True))  # type: ignore[return-value]
+
+
+class Result(ByAge):
+    """Measures by [type, sex, age], women first; a projection has a year axis before those.
+
+    Each measure is an attribute, such as `.prevalence` and `.incidence`. It is a mean over a year of age,
+    and over a calendar year: a share of the living, or events per living person per year.
+    `.force_of_infection` has an axis for the activity class before age.
+    """
+
+    measures: dict[str, Array]
+    by_status: dict[str, dict[str, Array]]  # "vaccinated" or "unvaccinated" -> measures within that group
+    coverage: Array  # [sex, age]: the vaccinated share
+    population: Array  # [sex, age]: person-years per birth
+    converged: Array  # [type]
+    types: Types = eqx.field(static=True)
+    age_range: range = eqx.field(static=True)
+    programmes: tuple[Vaccination, ...] = ()  # the same for every member of a batch of draws
+    first_year: Array | None = None
+    force_before: Array | None = None  # a projection's force of infection before any change
+    first_change: Array | None = None
+
+    @property
+    def years(self) -> Any:
+        """The calendar times at which a projection's years begin; None for a steady state."""
+        return None if self.first_year is None else calendar(self.first_year, self.coverage.shape[-3])
 
     def to_frame(self) -> "pd.DataFrame":
         """A tidy table: hpv, sex, age, measure and value, with year, status and draw where they apply."""

@@ -18,6 +18,7 @@ from ..batching import map_batch
 from ..errors import InputError
 from ..hpv_types import Types
 from ..kernels import safe
+from ..model import Model
 from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import Programme, Vaccination, as_sequence, start_times
 from ..prevention.vaccine import Vaccine
@@ -36,8 +37,14 @@ _DEFAULT_FIRST_YEAR = 2010
 def substeps_of(model: CompartmentalModel, step: float | None) -> int:
     """The number of steps in a year."""
     if not isinstance(model, CompartmentalModel):
+        if isinstance(model, Model):
+            raise InputError("this needs a compartmental model; a network model runs with simulate_network")
         raise InputError(f"expected a model, such as hpvjax.load('netherlands'), not {type(model).__name__}")
-    step = model.STEP if step is None else step
+    return steps_in_year(model.STEP if step is None else step)
+
+
+def steps_in_year(step: float) -> int:
+    """The same for a step that is given."""
     substeps = round(1 / step) if isinstance(step, numbers.Real) and 1e-9 < step <= 1 else 0
     if not 1 <= substeps <= MAX_SUBSTEPS or abs(substeps * step - 1) > 1e-3:
         raise InputError(f"step is {step!r}; it must be 1, 1/2, 1/3, ... of a year, down to 1/{MAX_SUBSTEPS}")
@@ -212,19 +219,27 @@ def project(
     options = _options(model, step, measures, by_status)
     checks.count("years", years, MAX_YEARS)
     programmes = as_sequence(programme, model.types)
-    if from_year is not None:
-        checks.year("from_year", from_year)
-    starts = start_times(programmes) or [_DEFAULT_FIRST_YEAR if from_year is None else from_year]
-    first_year = functools.reduce(jnp.minimum, starts) if from_year is None else from_year
-    changes = starts if model.changes_from is None else [*starts, model.changes_from]
-    first_change = functools.reduce(jnp.minimum, changes)
-    in_order = model.changes_from is None and (from_year is None or not programmes)
-    run_in = 0 if in_order else _run_in(changes, _earliest(starts) if from_year is None else from_year)
+    first_year, first_change, run_in = timing_of(programmes, from_year, model.changes_from)
     timing = {"first_year": first_year, "first_change": first_change}
     static = {"options": options, "herd_effect": bool(herd_effect), "years": int(years), "run_in": run_in}
     result = run(_project, model, alike(programmes, model.types), timing, **static)
     require_convergence(result.converged, model.types, "the projection")
     return dataclasses.replace(result, programmes=programmes)
+
+
+def timing_of(
+    programmes: Sequence[Vaccination], from_year: Any, changes_from: float | None = None
+) -> tuple[Any, Any, int]:
+    """The first year reported, the time of the first change, and the whole years to simulate between them."""
+    if from_year is not None:
+        checks.year("from_year", from_year)
+    starts = start_times(programmes) or [_DEFAULT_FIRST_YEAR if from_year is None else from_year]
+    first_year = functools.reduce(jnp.minimum, starts) if from_year is None else from_year
+    changes = starts if changes_from is None else [*starts, changes_from]
+    first_change = functools.reduce(jnp.minimum, changes)
+    in_order = changes_from is None and (from_year is None or not programmes)
+    run_in = 0 if in_order else _run_in(changes, _earliest(starts) if from_year is None else from_year)
+    return first_year, first_change, run_in
 
 
 def _earliest(times: Sequence[Any]) -> float | None:

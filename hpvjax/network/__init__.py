@@ -1,0 +1,1 @@
+"""The microsimulation of people and their partnerships."""

@@ -1,0 +1,184 @@
+"""Transmission along partnerships, for every strain and parameter point at once.
+
+An infection's start, its end and the end of the immunity after it are exact times, however short. A step finds
+at most one new infection per person and strain. What that one causes within the same step is found in the
+next, which looks back to its start, so it is late but not lost.
+
+Work is spent only on partnerships with a member who is infected at some parameter point.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..kernels.hazards import first_event
+from ..kernels.ranking import for_each
+from ..kernels.sampling import pick
+from .inputs import COHORTS, NEVER, Disease, Society
+from .partnerships import Partnerships, Step
+from .people import People
+from .protection import Protection
+from .slots import Seeds, Slots, chance, waits
+
+_SEEDED_AGES = (15, 40)
+_OCCASIONS = 1 << 16  # a person's infections with one strain that have luck of their own
+
+
+class Episode(NamedTuple):
+    """Someone's latest infection with one strain, by parameter point."""
+
+    start: Array
+    clears: Array
+    susceptible: Array  # from when
+    count: Array  # of infections so far
+    found: Array  # the number of the step that found it
+    unprotected: Array  # 1 if an earlier one kept a vaccine from taking
+
+    def missed(self, dosed: Array) -> Array:
+        """Whether the person was infected or immune when vaccinated."""
+        return (self.unprotected > 0) | (
+            (self.count > 0) & (self.start <= dosed) & (dosed < self.susceptible)
+        )
+
+
+class Infections(NamedTuple):
+    """A row for each person and strain, strain by strain within a person."""
+
+    episodes: Array  # [row, field of Episode, point]
+    last_clears: Array  # [row]: over all points
+    caught: Array  # [row, point]: the time of an infection that is yet to be entered
+    pending: Array  # [row]: whether there is one at any point
+
+
+class Hosts(NamedTuple):
+    """What infection needs to know of people."""
+
+    people: People
+    protection: Protection
+    is_hpv: Array  # [strain]
+
+    def at_risk_until(self, person: Array, strain: Array) -> Array:
+        """Hysterectomy clears HPV and prevents it."""
+        surgery = jnp.where(pick(self.is_hpv, strain), pick(self.people.hysterectomy, person), NEVER)
+        return jnp.minimum(pick(self.people.leaves, person), surgery)[:, None]
+
+
+def uninfected(d: Disease, seeds: Seeds, year: Array, name: Array, people: People) -> Infections:
+    """A new cohort's rows. Some of those who are young adults at time zero are infected then."""
+    dtype, (strains, points) = people.born.dtype, d.initial.shape
+    luck = chance(waits(seeds.seeding, year, name[:, None], dtype))
+    young = (
+        people.present(jnp.zeros(())) & (-people.born >= _SEEDED_AGES[0]) & (-people.born < _SEEDED_AGES[1])
+    )
+    seeded = (young[:, None, None] & (luck[..., None] < d.initial[None])).reshape(-1, points)
+    # Nobody is susceptible before taking over the slot, where an old partnership may still point.
+    never = Episode(*(jnp.asarray(x, dtype) for x in (-NEVER, -NEVER, year, 0, -NEVER, 0)))
+    episodes = jnp.broadcast_to(jnp.stack(never)[None, :, None], (len(name) * strains, len(never), points))
+    return Infections(episodes, episodes[:, 1, 0], jnp.where(seeded, 0, NEVER).astype(dtype), seeded.any(1))
+
+
+def _rows(table: Array, *index: Any) -> Array:
+    return table.at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def _episode(infections: Infections, row: Array) -> Episode:
+    return Episode(*jnp.unstack(_rows(infections.episodes, row), axis=1))
+
+
+def _chunk(slots: Slots, points: int) -> int:
+    """Rows at a time: what stays in a CPU's cache, or enough to fill an accelerator."""
+    if jax.default_backend() == "cpu":
+        return min(max(8192 // points, 64), slots.choosers)
+    return slots.partnerships // 4 + 1
+
+
+def expose(
+    s: Society,
+    d: Disease,
+    slots: Slots,
+    seeds: Seeds,
+    hosts: Hosts,
+    table: Partnerships,
+    infections: Infections,
+    step: Step,
+) -> Infections:
+    """Note the first transmission to each susceptible person, up to the end of the step."""
+    strains, points = d.initial.shape
+    since = jnp.maximum(table.start, step.horizon)
+    last_clears = _rows(infections.last_clears.reshape(-1, strains), table.couple)
+    live = (table.end > since)[:, None, None] & (last_clears > since[:, None, None])
+
+    def visit(places: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        side, strain = jnp.divmod(places, strains)
+        pair, sex = side >> 1, side & 1
+        person = pick(table.couple.ravel(), side ^ 1)
+        row = person * strains + strain
+        source = _episode(infections, pick(table.couple.ravel(), side) * strains + strain)
+        target = _episode(infections, row)
+
+        is_new = (pick(table.made, pair) == step.number)[:, None]
+        unseen = is_new | (jnp.maximum(source.found, target.found) == step.number - 1)
+        opens = jnp.maximum(pick(table.start, pair)[:, None], jnp.where(unseen, step.horizon, step.start))
+        opens = jnp.maximum(opens, jnp.maximum(source.start, target.susceptible))
+        closes = jnp.minimum(jnp.minimum(pick(table.end, pair), step.end)[:, None], source.clears)
+        closes = jnp.minimum(closes, hosts.at_risk_until(person, strain))
+
+        kind = pick(table.steady, pair).astype(jnp.int32)
+        contacts = pick(s.contacts, kind, slots.age(pick(table.couple, pair, 1), step.year))
+        susceptibility = jnp.exp(target.count * _rows(d.log_retained, strain))
+        rate = contacts[:, None] * _rows(d.transmission, strain, kind, sex) * susceptibility
+        dosed, leaky = (pick(x, person)[:, None] for x in (hosts.protection.dosed, hosts.protection.leaky))
+        lost, risk = (pick(x.ravel(), row)[:, None] for x in (hosts.protection.lost, hosts.protection.risk))
+        risk = jnp.where(leaky | ~target.missed(dosed), risk, 1)
+
+        budget = waits(seeds.exposure[:, 0, strain], step.number, side, rate.dtype)[:, None]
+        time = first_event(budget, opens, (dosed, lost), (rate, rate * risk, rate))
+        time = jnp.where(time < closes, time, NEVER)
+        row = jnp.where((places < live.size) & (time.min(1) < NEVER), row, len(infections.pending))
+        return carry[0].at[row].min(time, mode="drop"), carry[1].at[row].set(True, mode="drop")
+
+    caught, pending = for_each(live, _chunk(slots, points), visit, (infections.caught, infections.pending))
+    return infections._replace(caught=caught, pending=pending)
+
+
+def infect(
+    d: Disease, slots: Slots, seeds: Seeds, hosts: Hosts, infections: Infections, tally: Array, step: Step
+) -> tuple[Infections, Array]:
+    """Draw the course of each noted infection, and add to the tally [block and strain, number or years, point].
+
+    The course of someone's n-th infection has the same luck at every parameter point and in every scenario.
+    """
+    strains, points = d.initial.shape
+
+    def visit(row: Array, carry: tuple[Infections, Array]) -> tuple[Infections, Array]:
+        now, tally = carry
+        person, strain = jnp.divmod(row, strains)
+        old, start, until = _episode(now, row), _rows(now.caught, row), hosts.at_risk_until(person, strain)
+        cohort = step.year - slots.age(person, step.year) + COHORTS
+        occasion = cohort[:, None] * _OCCASIONS + old.count.astype(jnp.int32)
+        luck = waits(seeds.course[:, :, strain, None], occasion, slots.name(person)[:, None], start.dtype)
+        powers = jnp.stack([_rows(d.infection_power, strain), _rows(d.immunity_power, strain)])
+        lasts, immune = jnp.exp(jnp.minimum(jnp.log(luck) * powers, 50))
+        clears = jnp.minimum(start + _rows(d.infection_scale, strain, slots.sex(person)) * lasts, until)
+        new = Episode(
+            start=start,
+            clears=clears,
+            susceptible=jnp.minimum(clears + _rows(d.immunity_scale, strain) * immune, until),
+            count=old.count + 1,
+            found=jnp.full_like(start, step.number),
+            unprotected=old.missed(pick(hosts.protection.dosed, person)[:, None]).astype(start.dtype),
+        )
+        hit = (start < until)[:, None]
+        episodes = jnp.where(hit, jnp.stack(new, 1), jnp.stack(old, 1))
+        counted = jnp.where(hit, jnp.stack([jnp.ones_like(start), clears - start], 1), 0)
+        now = now._replace(
+            episodes=now.episodes.at[row].set(episodes, mode="drop"),
+            last_clears=now.last_clears.at[row].set(episodes[:, 1].max(1), mode="drop"),
+            caught=now.caught.at[row].set(NEVER, mode="drop"),
+        )
+        return now, tally.at[slots.block(person) * strains + strain].add(counted, mode="drop")
+
+    infections, tally = for_each(infections.pending, _chunk(slots, points), visit, (infections, tally))
+    return infections._replace(pending=jnp.zeros_like(infections.pending)), tally

@@ -1,0 +1,52 @@
+"""What `simulate_network` returns."""
+
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+from jax import Array
+
+from ..errors import InputError
+from ..hpv_types import Types
+from ..model import SEXES
+from ..transmission.results import ByAge, calendar, tidy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class NetworkResult(ByAge):
+    """Measures [draw, replicate, year, type, sex, age], women first, with the leading axes that apply.
+
+    Each is an attribute. Those of behaviour, of chlamydia and of all types together have no type axis.
+    Age is that in the middle of the calendar year.
+    """
+
+    measures: dict[str, Array]
+    population: Array  # [..., sex, age]: person-years simulated
+    had_room: Array  # [draw, replicate, for people or for partnerships]; if not, every measure is NaN
+    first_year: Array | None
+    types: Types = eqx.field(static=True)
+    age_range: range = eqx.field(static=True)
+    replicates: int | None = eqx.field(static=True)
+
+    @property
+    def years(self) -> Any:
+        """The calendar times at which the years begin; None if they are pooled."""
+        return None if self.first_year is None else calendar(self.first_year, self.population.shape[-3])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A tidy table: hpv ("all" without a type), sex, age, measure and value, after the leading axes."""
+        import pandas as pd
+
+        leading: dict[str, Any] = {"replicate": range(self.replicates)} if self.replicates else {}
+        if self.first_year is not None:
+            if self.years.ndim > 1:
+                raise InputError("the members of this batch cover different years; give them a from_year")
+            leading["year"] = self.years
+        frames = []
+        for name, values in sorted(self.measures.items()):
+            by_type = values.ndim > self.population.ndim
+            axes = leading | {"hpv": self.types if by_type else ["all"], "sex": SEXES, "age": self.ages}
+            frames.append(tidy(values if by_type else values[..., None, :, :], axes))
+            frames[-1].insert(frames[-1].shape[1] - 1, "measure", name)
+        return pd.concat(frames, ignore_index=True)
