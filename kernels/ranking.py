@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -18,6 +19,15 @@ def _ones(words: Array) -> Array:
 
 def _below(words: Array, bit: Array) -> Array:
     return _ones(words & ((jnp.uint32(1) << bit.astype(jnp.uint32)) - 1))
+
+
+def only_if(needed: Array, work: Callable[[], Carry]) -> Carry:
+    """The result of some work, or zeros if it is not needed.
+
+    XLA fuses nothing across the branch. Otherwise, on CPU, it repeats cheap work at each use of its result,
+    and does not vectorise arithmetic on values that it gathers.
+    """
+    return lax.cond(needed, work, lambda: jax.tree.map(jnp.zeros_like, jax.eval_shape(work)))
 
 
 class Ranking(NamedTuple):
@@ -38,18 +48,25 @@ class Ranking(NamedTuple):
 
     def select(self, rank: Array) -> Array:
         """The place of the set entry that has `rank` others before it; arbitrary if there is none."""
-        index = search(self.running, (), rank)
-        word = pick(self.words, index)
-        within, bit = rank - pick(self.running, index) + _ones(word), jnp.zeros_like(index)
-        for half in (16, 8, 4, 2, 1):
-            bit = jnp.where(_below(word, bit + half) <= within, bit + half, bit)
-        return index * _WORD + bit
+
+        def find() -> Array:
+            index = search(self.running, (), rank)
+            word = pick(self.words, index)
+            within, bit = rank - pick(self.running, index) + _ones(word), jnp.zeros_like(index)
+            for half in (16, 8, 4, 2, 1):
+                bit = jnp.where(_below(word, bit + half) <= within, bit + half, bit)
+            return index * _WORD + bit
+
+        return only_if(self.total > 0, find)
 
 
 def ranking(mask: Array) -> Ranking:
     """Index a mask, flattened."""
-    bits = jnp.pad(mask.ravel(), (0, _WORD - mask.size % _WORD)).reshape(-1, _WORD).astype(jnp.uint32)
-    words = (bits << jnp.arange(_WORD, dtype=jnp.uint32)[None]).sum(1, dtype=jnp.uint32)
+    bits = jnp.pad(mask.ravel().astype(jnp.float32), (0, _WORD - mask.size % _WORD)).reshape(-1, _WORD // 2)
+    # A product packs half a word exactly, and on CPU several times faster than shifts and a sum.
+    powers = jnp.array([2**bit for bit in range(_WORD // 2)], jnp.float32)
+    halves = jnp.matmul(bits, powers, precision="highest").astype(jnp.uint32)
+    words = halves[::2] | halves[1::2] << _WORD // 2
     return Ranking(words, jnp.cumsum(_ones(words), dtype=jnp.int32))
 
 

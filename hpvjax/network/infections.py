@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..kernels.hazards import first_event
-from ..kernels.ranking import for_each
+from ..kernels.ranking import for_each, only_if
 from ..kernels.sampling import pick
 from .inputs import COHORTS, NEVER, Disease, Society
 from .partnerships import Partnerships, Step
@@ -83,15 +83,38 @@ def _rows(table: Array, *index: Any) -> Array:
     return table.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
-def _episode(infections: Infections, row: Array) -> Episode:
-    return Episode(*jnp.unstack(_rows(infections.episodes, row), axis=1))
-
-
 def _chunk(slots: Slots, points: int) -> int:
     """Rows at a time: what stays in a CPU's cache, or enough to fill an accelerator."""
     if jax.default_backend() == "cpu":
         return min(max(8192 // points, 64), slots.choosers)
     return slots.partnerships // 4 + 1
+
+
+class _Contact(NamedTuple):
+    """One partner who may infect the other, as [pair of them, 1 or point]."""
+
+    source: Array  # [pair, field of Episode, point]
+    target: Array
+    opens: Array  # the stretch of time in which they are together, up to the end of the step
+    closes: Array
+    is_new: Array
+    contacts: Array  # a year
+    transmission: Array
+    log_retained: Array
+    protection: Protection  # the target's
+    budget: Array  # the hazard at which the target is infected
+
+
+def _transmission_time(c: _Contact, step: Step) -> Array:
+    source, target = (Episode(*jnp.unstack(x, axis=1)) for x in (c.source, c.target))
+    unseen = c.is_new | (jnp.maximum(source.found, target.found) == step.number - 1)
+    opens = jnp.maximum(c.opens, jnp.where(unseen, step.horizon, step.start))
+    opens = jnp.maximum(opens, jnp.maximum(source.start, target.susceptible))
+    rate = c.contacts * c.transmission * jnp.exp(target.count * c.log_retained)
+    dosed, leaky, lost, risk = c.protection
+    risk = jnp.where(leaky | ~target.missed(dosed), risk, 1)
+    time = first_event(c.budget, opens, (dosed, lost), (rate, rate * risk, rate))
+    return jnp.where(time < jnp.minimum(c.closes, source.clears), time, NEVER)
 
 
 def expose(
@@ -113,29 +136,25 @@ def expose(
     def visit(places: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         side, strain = jnp.divmod(places, strains)
         pair, sex = side >> 1, side & 1
-        person = pick(table.couple.ravel(), side ^ 1)
-        row = person * strains + strain
-        source = _episode(infections, pick(table.couple.ravel(), side) * strains + strain)
-        target = _episode(infections, row)
-
-        is_new = (pick(table.made, pair) == step.number)[:, None]
-        unseen = is_new | (jnp.maximum(source.found, target.found) == step.number - 1)
-        opens = jnp.maximum(pick(table.start, pair)[:, None], jnp.where(unseen, step.horizon, step.start))
-        opens = jnp.maximum(opens, jnp.maximum(source.start, target.susceptible))
-        closes = jnp.minimum(jnp.minimum(pick(table.end, pair), step.end)[:, None], source.clears)
-        closes = jnp.minimum(closes, hosts.at_risk_until(person, strain))
-
-        kind = pick(table.steady, pair).astype(jnp.int32)
-        contacts = pick(s.contacts, kind, slots.age(pick(table.couple, pair, 1), step.year))
-        susceptibility = jnp.exp(target.count * _rows(d.log_retained, strain))
-        rate = contacts[:, None] * _rows(d.transmission, strain, kind, sex) * susceptibility
-        dosed, leaky = (pick(x, person)[:, None] for x in (hosts.protection.dosed, hosts.protection.leaky))
-        lost, risk = (pick(x.ravel(), row)[:, None] for x in (hosts.protection.lost, hosts.protection.risk))
-        risk = jnp.where(leaky | ~target.missed(dosed), risk, 1)
-
-        budget = waits(seeds.exposure[:, 0, strain], step.number, side, rate.dtype)[:, None]
-        time = first_event(budget, opens, (dosed, lost), (rate, rate * risk, rate))
-        time = jnp.where(time < closes, time, NEVER)
+        source, person = pick(table.couple.ravel(), side), pick(table.couple.ravel(), side ^ 1)
+        row, kind = person * strains + strain, pick(table.steady, pair).astype(jnp.int32)
+        own = (pick(x.ravel(), row if x.ndim > 1 else person)[:, None] for x in hosts.protection)
+        until = jnp.minimum(pick(table.end, pair), step.end)[:, None]
+        contact = _Contact(
+            source=_rows(infections.episodes, source * strains + strain),
+            target=_rows(infections.episodes, row),
+            opens=pick(table.start, pair)[:, None],
+            closes=jnp.minimum(until, hosts.at_risk_until(person, strain)),
+            is_new=(pick(table.made, pair) == step.number)[:, None],
+            contacts=pick(s.contacts, kind, slots.age(jnp.where(sex > 0, source, person), step.year))[
+                :, None
+            ],
+            transmission=_rows(d.transmission, strain, kind, sex),
+            log_retained=_rows(d.log_retained, strain),
+            protection=Protection(*own),
+            budget=waits(seeds.exposure[:, 0, strain], step.number, side, since.dtype)[:, None],
+        )
+        time = only_if(places[0] < live.size, lambda: _transmission_time(contact, step))
         row = jnp.where((places < live.size) & (time.min(1) < NEVER), row, len(infections.pending))
         return carry[0].at[row].min(time, mode="drop"), carry[1].at[row].set(True, mode="drop")
 
@@ -143,10 +162,15 @@ def expose(
     return infections._replace(caught=caught, pending=pending)
 
 
+def weibull(wait: Array, scale: Array, power: Array) -> Array:
+    """A duration from an exponential of mean one; `power` is one over the shape."""
+    return scale * jnp.exp(jnp.minimum(jnp.log(wait) * power, 50))
+
+
 def infect(
     d: Disease, slots: Slots, seeds: Seeds, hosts: Hosts, infections: Infections, tally: Array, step: Step
 ) -> tuple[Infections, Array]:
-    """Draw the course of each noted infection, and add to the tally [block and strain, number or years, point].
+    """Draw the course of each noted infection, and tally it [block and strain, number or years, point].
 
     The course of someone's n-th infection has the same luck at every parameter point and in every scenario.
     """
@@ -155,28 +179,30 @@ def infect(
     def visit(row: Array, carry: tuple[Infections, Array]) -> tuple[Infections, Array]:
         now, tally = carry
         person, strain = jnp.divmod(row, strains)
-        old, start, until = _episode(now, row), _rows(now.caught, row), hosts.at_risk_until(person, strain)
-        cohort = step.year - slots.age(person, step.year) + COHORTS
-        occasion = cohort[:, None] * _OCCASIONS + old.count.astype(jnp.int32)
-        luck = waits(seeds.course[:, :, strain, None], occasion, slots.name(person)[:, None], start.dtype)
-        powers = jnp.stack([_rows(d.infection_power, strain), _rows(d.immunity_power, strain)])
-        lasts, immune = jnp.exp(jnp.minimum(jnp.log(luck) * powers, 50))
-        clears = jnp.minimum(start + _rows(d.infection_scale, strain, slots.sex(person)) * lasts, until)
-        new = Episode(
-            start=start,
-            clears=clears,
-            susceptible=jnp.minimum(clears + _rows(d.immunity_scale, strain) * immune, until),
-            count=old.count + 1,
-            found=jnp.full_like(start, step.number),
-            unprotected=old.missed(pick(hosts.protection.dosed, person)[:, None]).astype(start.dtype),
-        )
-        hit = (start < until)[:, None]
-        episodes = jnp.where(hit, jnp.stack(new, 1), jnp.stack(old, 1))
-        counted = jnp.where(hit, jnp.stack([jnp.ones_like(start), clears - start], 1), 0)
+        before, start = _rows(now.episodes, row), _rows(now.caught, row)
+        until, dosed = hosts.at_risk_until(person, strain), pick(hosts.protection.dosed, person)[:, None]
+        cohort = (step.year - slots.age(person, step.year) + COHORTS)[:, None]
+        words, name = seeds.course[:, :, strain, None], slots.name(person)[:, None]
+        infection = _rows(d.infection_scale, strain, slots.sex(person)), _rows(d.infection_power, strain)
+        immunity = _rows(d.immunity_scale, strain), _rows(d.immunity_power, strain)
+
+        def course() -> tuple[Array, Array]:
+            old = Episode(*jnp.unstack(before, axis=1))
+            luck = waits(words, cohort * _OCCASIONS + old.count.astype(jnp.int32), name, start.dtype)
+            clears = jnp.minimum(start + weibull(luck[0], *infection), until)
+            susceptible = jnp.minimum(clears + weibull(luck[1], *immunity), until)
+            found, missed = jnp.full_like(start, step.number), old.missed(dosed).astype(start.dtype)
+            new = jnp.stack(Episode(start, clears, susceptible, old.count + 1, found, missed), 1)
+            hit, counted = (start < until)[:, None], jnp.stack([jnp.ones_like(start), clears - start], 1)
+            return jnp.where(hit, new, before), jnp.where(hit, counted, 0)
+
+        episodes, counted = only_if(row[0] < len(now.pending), course)
+        # Made from the result, this comes after `caught` is read, which XLA then need not copy.
+        never = jnp.maximum(episodes[:, 0], NEVER)
         now = now._replace(
             episodes=now.episodes.at[row].set(episodes, mode="drop"),
             last_clears=now.last_clears.at[row].set(episodes[:, 1].max(1), mode="drop"),
-            caught=now.caught.at[row].set(NEVER, mode="drop"),
+            caught=now.caught.at[row].set(never, mode="drop"),
         )
         return now, tally.at[slots.block(person) * strains + strain].add(counted, mode="drop")
 

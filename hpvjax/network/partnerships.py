@@ -7,6 +7,7 @@ in rounds: all whose search ends within one choose at once, and of two claims on
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..kernels.hazards import first_event, level_at, time_at
@@ -86,7 +87,8 @@ def _candidates(
     cohorts = (year - jnp.arange(COHORTS, dtype=jnp.int32)) % COHORTS
     blocks = 2 * cohorts[None] + jnp.array([[1], [0]], jnp.int32)  # [chooser's sex, partner's age]
     first, sizes = edges[blocks], edges[blocks + 1] - edges[blocks]
-    weights = jnp.cumsum(s.preference * sizes[:, None].astype(luck.dtype), -1)
+    up_to = np.tri(COHORTS, dtype=luck.dtype).T  # on CPU a product is faster than a cumulative sum
+    weights = jnp.matmul(s.preference * sizes[:, None].astype(luck.dtype), up_to, precision="highest")
     row = slots.sex(who), slots.age(who, year)
     total = pick(weights, *row, COHORTS - 1)
     age = search(weights, row, chance(luck[0]) * total)
