@@ -102,7 +102,7 @@ def fit_chlamydia(model: Any) -> tuple[Any, dict[str, str]]:
 
     share, low, high = evidence.CHLAMYDIA[0]
     observed = Normal(np.array([share]), np.array([high - low]) / 3.92)
-    grid = Grid.between([np.log(0.5)], [np.log(2)], 4)
+    grid = Grid.between([np.log(1)], [np.log(1.6)], 3)
     (surface,) = grid_search(simulate, [observed], [grid], jax.random.key(2), [3])
     source = f"{COMMAND} chlamydia: casual ones, to chlamydia in women of 15-29 (van Bergen et al. 2005, Sex Transm Infect 81:17); steady ones are as in STDSIM's input for Kisumu"
     return lasting(surface.best()[0][0]), {"partnership_duration": source}

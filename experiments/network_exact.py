@@ -31,6 +31,7 @@ class Person:
     infections: list[int]
     risk: list[float]
     here: bool = False
+    available: bool = False
     couples: list["Couple"] = field(default_factory=list)
     ends: list[float] = field(default_factory=list)
     spell: int = 0  # of waiting or searching; an event of an earlier one is void
@@ -42,6 +43,7 @@ class Couple:
     man: Person
     steady: bool
     ended: bool = False
+    watched: set[int] = field(default_factory=set)  # the types for which a contact is due
 
 
 class Exact:
@@ -52,12 +54,12 @@ class Exact:
             name: np.asarray(curve(model, name) if "age" in parameter.axes else model.values[name]).tolist()
             for name, parameter in model.PARAMETERS.items()
         }
-        self.preference = np.asarray(age_preference(model.parameters(), np.arange(100.0))).tolist()
+        self.preference = np.asarray(age_preference(model.parameters(), np.arange(100, dtype=np.float32))).tolist()
         self.leaving = np.add(self.p["mortality"], np.array([self.p["emigration_rate"]])).tolist()
         self.types, self.programme, self.random = range(len(model.types)), programme, random.Random(seed)
         self.time, self.queue, self.order = 0.0, [], itertools.count()
         self.living: dict[Person, None] = {}
-        self.pool: list[dict[Person, None]] = [{}, {}]
+        self.pool: list[dict[int, list[Person]]] = [{}, {}]  # by sex and cohort
         self.new_infections: collections.Counter = collections.Counter()
         self.size = n / self.years_lived()
         for cohort in range(-99, 1):
@@ -121,7 +123,7 @@ class Exact:
     def leave(self, person: Person) -> None:
         person.here = False
         del self.living[person]
-        self.pool[person.sex].pop(person, None)
+        self.withdraw(person)
         for couple in list(person.couples):
             self.part(couple)
 
@@ -140,41 +142,50 @@ class Exact:
     def offer(self, person: Person) -> None:
         if person.here:
             person.spell += 1
-            self.pool[person.sex][person] = None
+            if not person.available:
+                self.pool[person.sex].setdefault(person.cohort, []).append(person)
+            person.available = True
             self.at(self.wait(self.p["search_time"][person.sex]), self.choose, person, person.spell)
 
-    def consider(self, person: Person, spell: int, first: bool = False) -> None:
-        """Propose becoming available at the highest rate there could be, and accept at the true one."""
+    def withdraw(self, person: Person) -> None:
+        if person.available:
+            self.pool[person.sex][person.cohort].remove(person)
+        person.available = False
+
+    def consider(self, person: Person, spell: int, proposed: float = math.inf) -> None:
+        """Propose becoming available at the highest rate of any later age, and accept at the true one."""
         if not person.here or spell != person.spell:
             return
         activity, waits = self.p["activity"][person.sex], self.p["availability_wait"][person.sex]
         age = min(int(self.time - person.born), 99)
         status = 2 if any(x.steady for x in person.couples) else 1 if person.couples else 0
-        highest = max(activity) / min(waits)
-        if not first and self.random.random() * highest < activity[age] / waits[status]:
+        highest = max(activity[age:]) / waits[status]
+        if self.random.random() * proposed < activity[age] / waits[status]:
             self.offer(person)
         else:
-            self.at(self.wait(1 / (highest * person.factor + 1e-12)), self.consider, person, spell)
+            self.at(self.wait(1 / (highest * person.factor + 1e-12)), self.consider, person, spell, highest)
 
     def choose(self, person: Person, spell: int) -> None:
         if not person.here or spell != person.spell:
             return
-        p, others = self.p, list(self.pool[1 - person.sex])
+        p, year = self.p, math.floor(self.time)
+        cohorts = [x for x in self.pool[1 - person.sex].values() if x]
         liking = self.preference[person.sex][self.age(person)]
-        weights = [liking[self.age(other)] for other in others]
-        if not any(weights):
+        weights = [liking[min(year - x[0].cohort, 99)] * len(x) for x in cohorts]
+        if self.random.random() < math.exp(-p["acquaintances"] * sum(weights) / self.size):
             return self.offer(person)
-        woman, man = sorted([person, *self.random.choices(others, weights)], key=lambda x: x.sex)
+        other = self.random.choice(self.random.choices(cohorts, weights)[0])
+        woman, man = sorted([person, other], key=lambda x: x.sex)
         chance = min(p["steady_probability"][self.age(man)], p["steady_limit"] if woman.couples or man.couples else 1)
         couple = Couple(woman, man, self.random.random() < chance)
         self.at(self.wait(p["partnership_duration"][couple.steady]), self.part, couple)
         for member in (woman, man):
-            del self.pool[member.sex][member]
+            self.withdraw(member)
             member.couples.append(couple)
             member.spell += 1
-            self.consider(member, member.spell, first=True)
+            self.consider(member, member.spell)
         for hpv in self.types:
-            self.contact(couple, hpv, first=True)
+            self.watch(couple, hpv)
 
     def part(self, couple: Couple) -> None:
         if not couple.ended:
@@ -182,19 +193,27 @@ class Exact:
             for member in (couple.woman, couple.man):
                 member.couples.remove(couple)
                 member.ends.append(self.time)
+                if not member.available:
+                    member.spell += 1
+                    self.consider(member, member.spell)
 
-    def contact(self, couple: Couple, hpv: int, first: bool = False) -> None:
-        if couple.ended:
-            return
+    def watch(self, couple: Couple, hpv: int) -> None:
+        """Plan the next contact that could transmit, at the highest rate of any age."""
         p = self.p
-        highest = max(p["contact_rate"])
+        if not couple.ended and hpv not in couple.watched and INFECTED in (couple.woman.state[hpv], couple.man.state[hpv]):
+            couple.watched.add(hpv)
+            rate = max(p["contact_rate"]) * (1 if couple.steady else p["casual_contact_factor"])
+            self.at(self.wait(1 / (rate * p["transmission_probability"][hpv])), self.contact, couple, hpv)
+
+    def contact(self, couple: Couple, hpv: int) -> None:
+        p = self.p
         for source, target in itertools.permutations((couple.woman, couple.man)):
-            if not first and (source.state[hpv], target.state[hpv]) == (INFECTED, SUSCEPTIBLE):
+            if not couple.ended and (source.state[hpv], target.state[hpv]) == (INFECTED, SUSCEPTIBLE):
                 risk = target.risk[hpv] * (1 - p["susceptibility_loss"][hpv]) ** target.infections[hpv]
-                if self.random.random() * highest < risk * p["contact_rate"][self.age(couple.man)]:
+                if self.random.random() * max(p["contact_rate"]) < risk * p["contact_rate"][self.age(couple.man)]:
                     self.infect(target, hpv)
-        rate = highest * p["transmission_probability"][hpv] * (1 if couple.steady else p["casual_contact_factor"])
-        self.at(self.wait(1 / rate), self.contact, couple, hpv)
+        couple.watched.remove(hpv)
+        self.watch(couple, hpv)
 
     def infect(self, person: Person, hpv: int) -> None:
         if person.state[hpv] != SUSCEPTIBLE:
@@ -206,6 +225,8 @@ class Exact:
         scale = p["infection_scale_men" if person.sex else "infection_scale_women"][hpv]
         clears = self.time + self.random.weibullvariate(scale, p["infection_shape"][hpv])
         self.at(clears, self.move, person, hpv, IMMUNE)
+        for couple in person.couples:
+            self.watch(couple, hpv)
         immune = self.random.weibullvariate(p["immunity_scale"][hpv], p["immunity_shape"][hpv])
         self.at(clears + immune, self.move, person, hpv, SUSCEPTIBLE)
 

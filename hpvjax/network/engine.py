@@ -23,7 +23,6 @@ class Setting(NamedTuple):
     offer: Offer
     seeds: Seeds
     is_hpv: Array  # [strain]
-    n: Array
     first_year: Array  # the calendar time at which reporting begins
     unreported: Array  # years before that
     reported: Array
@@ -59,7 +58,7 @@ Newcomers = tuple[People, Protection, Prospects, Infections]
 
 def _cohort(x: Setting, d: Disease, slots: Slots, year: Array, natives: Any) -> tuple[Newcomers, Array]:
     """The cohorts that are alive at time zero are of one size; later ones have `natives` births."""
-    s, size = x.society, x.n / x.society.years_lived
+    s, size = x.society, x.society.cohort_size
     members = year % COHORTS * 2 * slots.width + jnp.arange(2 * slots.width, dtype=jnp.int32)
     natives = jnp.where(year > 0, natives, size * (1 - s.immigrant_share))
     people, wait, fitted = draw_cohort(

@@ -18,13 +18,14 @@ from .matthijsse import Matthijsse
 COHORTS = len(Matthijsse.AGES)
 NEVER = 1e6  # finite, so that differences of times are numbers
 LOG_FACTORS = np.linspace(-12, 5, 1025)  # where the personal factor's distribution is tabulated
+SHORTEST_SEARCH = 0.01
 _INSTANT = 1e-9
 
 
 class Society(NamedTuple):
     """Demography and behaviour. What is `accumulated` is an integral over age, at each birthday."""
 
-    years_lived: Array  # in the country, by one woman and one man of a birth cohort together
+    cohort_size: Array  # of each sex at first, with those who will immigrate
     fertility: Array  # [age]
     immigrant_share: Array
     arrival: Array  # [age], accumulated to one
@@ -35,6 +36,7 @@ class Society(NamedTuple):
     activity: Array  # [sex, age], accumulated
     availability: Array  # [sex, single or casual or steady]: rates
     search_time: Array  # [sex]
+    acquaintances: Array
     preference: Array  # [sex, age, partner's age]
     steady: Array  # [man's age]
     steady_limit: Array
@@ -65,14 +67,14 @@ def residents(model: Matthijsse) -> Array:
 
 
 @jax.jit
-def society(model: Matthijsse) -> Society:
-    """All that decides the network."""
+def society(model: Matthijsse, n: Array) -> Society:
+    """All that decides a network of `n` people."""
     p = model.parameters()
     ages = jnp.asarray(model.AGES, p["mortality"].dtype)
     arrival, contacts = accumulate(curve(model, "immigration_age")), curve(model, "contact_rate")
     factor = gammainc(p["activity_shape"], p["activity_shape"] * np.exp(LOG_FACTORS).astype(ages.dtype))
     return Society(
-        years_lived=residents(model).sum(),
+        cohort_size=n / residents(model).sum(),
         fertility=curve(model, "fertility"),
         immigrant_share=p["immigrant_share"],
         arrival=arrival / arrival[-1],
@@ -82,7 +84,8 @@ def society(model: Matthijsse) -> Society:
         factor=factor.at[0].set(0).at[-1].set(1),
         activity=accumulate(curve(model, "activity")),
         availability=1 / jnp.maximum(p["availability_wait"], _INSTANT),
-        search_time=p["search_time"],
+        search_time=jnp.maximum(p["search_time"], SHORTEST_SEARCH),
+        acquaintances=p["acquaintances"],
         preference=age_preference(p, ages),
         steady=curve(model, "steady_probability"),
         steady_limit=p["steady_limit"],

@@ -49,6 +49,9 @@ class Matthijsse(Model):
         "activity": Parameter("factor by age on the rate of becoming available", "positive", _CURVES),
         "activity_shape": Parameter("gamma shape of the lifelong personal factor on that rate", "positive"),
         "search_time": Parameter("mean years until someone available chooses a partner", "positive", _BY_SEX),
+        "acquaintances": Parameter(
+            "mean number of people whom a chooser considers; if none is available, the search goes on", "positive"
+        ),
         **AGE_PREFERENCE,
         "steady_probability": Parameter(
             "chance that a partnership is steady, by the man's age", "probability", _BY_AGE

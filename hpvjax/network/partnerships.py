@@ -82,7 +82,9 @@ def unattached(s: Society, people: People, sex: Array, search_wait: Array) -> Pr
 def _candidates(
     s: Society, slots: Slots, pool: Ranking, year: Array, who: Array, luck: Array
 ) -> tuple[Array, Array]:
-    """One of the pool for each chooser, in proportion to the preference for their age, if there is any."""
+    """One of the pool for each chooser, in proportion to the preference for their age, and whether it
+    is found: whether any of a Poisson number of acquaintances, who have the preferred ages, is in the pool.
+    """
     edges = pool.rank(slots.width * jnp.arange(2 * COHORTS + 1, dtype=jnp.int32))
     cohorts = (year - jnp.arange(COHORTS, dtype=jnp.int32)) % COHORTS
     blocks = 2 * cohorts[None] + jnp.array([[1], [0]], jnp.int32)  # [chooser's sex, partner's age]
@@ -94,7 +96,7 @@ def _candidates(
     age = search(weights, row, chance(luck[0]) * total)
     size = pick(sizes, row[0], age)
     rank = pick(first, row[0], age) + jnp.minimum((chance(luck[1]) * size).astype(jnp.int32), size - 1)
-    return pool.select(rank), (total > 0) & (size > 0)
+    return pool.select(rank), (luck[2] < s.acquaintances * total / s.cohort_size) & (size > 0)
 
 
 def _first_claims(slots: Slots, couple: Array, lateness: Array, claiming: Array) -> Array:
@@ -142,7 +144,7 @@ def match(s: Society, slots: Slots, seeds: Array, people: People, network: Netwo
         pool = ranking((prospects.available < until - length / 2) & (people.leaves > until))
         who, choosing = choosers.select(ranks), ranks < choosers.total
         luck = waits(seeds, passes, slots.name(who), until.dtype)
-        other, found = _candidates(s, slots, pool, step.year, who, luck[:2])
+        other, found = _candidates(s, slots, pool, step.year, who, luck[:3])
 
         couple = jnp.where(slots.sex(who)[None] == 0, jnp.stack([who, other]), jnp.stack([other, who]))
         old = Prospects(*(x.at[couple].get(mode="clip") for x in prospects))
@@ -152,13 +154,13 @@ def match(s: Society, slots: Slots, seeds: Array, people: People, network: Netwo
         formed = _first_claims(slots, couple, 1 + (start - until) / (2 * length), choosing & possible)
 
         limit = jnp.where(old.ends[..., 0].max(0) > start, s.steady_limit, 1)
-        steady = chance(luck[2]) < jnp.minimum(pick(s.steady, slots.age(couple[1], step.year)), limit)
-        end = jnp.minimum(start + luck[3] * jnp.where(steady, s.duration[1], s.duration[0]), parted)
+        steady = chance(luck[3]) < jnp.minimum(pick(s.steady, slots.age(couple[1], step.year)), limit)
+        end = jnp.minimum(start + luck[4] * jnp.where(steady, s.duration[1], s.duration[0]), parted)
         new = Partnerships(couple.T, start, end, steady, jnp.full_like(ranks, step.number))
-        changed = _after(s, people, old, new, couple, luck[4:])
+        changed = _after(s, people, old, new, couple, luck[5:])
 
         # With nobody to choose, the search begins again.
-        again = until + luck[3] * pick(s.search_time, slots.sex(who))
+        again = pick(prospects.chooses, who) + luck[4] * pick(s.search_time, slots.sex(who))
         in_vain = jnp.where(choosing & ~possible, who, slots.people)
         prospects = prospects._replace(chooses=prospects.chooses.at[in_vain].set(again, mode="drop"))
         paired = jnp.where(formed[None], couple, slots.people)

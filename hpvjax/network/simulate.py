@@ -39,6 +39,7 @@ def check_network(model: Any, programme: Programme, n: int, step: float | None) 
         )
     for name in _SHAPES:
         checks.within(name, model.values[name], 0.05, 1000)
+    checks.within("search_time", model.values["search_time"], inputs.SHORTEST_SEARCH)
     weights = checks.concrete(model.values["immigration_age"])
     if weights is not None and not weights.any(-1).all():
         raise InputError("immigration_age is zero at every age; for no immigration, set immigrant_share to 0")
@@ -57,14 +58,14 @@ def setting(
 ) -> Setting:
     """What all parameter points share, for one model and the key of one replicate."""
     strains = np.array([members([hpv])[0] for hpv in model.types] + [_CHLAMYDIA] * chlamydia, np.uint32)
-    society = inputs.society(model)
+    society = inputs.society(model, clock["n"])
     offered = jax.tree.map(
         lambda x: x if x.dtype == bool else x.astype(society.fertility.dtype),
         offer(programmes, model.types, len(strains)),
     )
     times = {
         name: jnp.asarray(x, society.fertility.dtype if name == "first_year" else jnp.int32)
-        for name, x in clock.items()
+        for name, x in clock.items() if name != "n"
     }
     return Setting(
         society, offered, seeds_of(key, jnp.asarray(strains)), jnp.asarray(strains != _CHLAMYDIA), **times

@@ -17,7 +17,7 @@ from .inputs import COHORTS
 
 _YEARS_LIVED = 68  # a cohort has room if its members live this long in the country, on average
 _PARTNERSHIPS = 0.8  # per person, with those that ended lately
-_CHOOSERS = 0.015  # per person and round; any more wait for a further pass
+_CHOOSERS = 0.025  # per person and round; any more wait for a further pass
 _PLACE_BITS = 23
 
 
@@ -73,9 +73,9 @@ class Seeds(NamedTuple):
 def seeds_of(key: Array, strains: Array) -> Seeds:
     """A strain's luck follows from its number, so it is the same beside any other strains."""
     numbers = jnp.concatenate([jnp.zeros(1, strains.dtype), strains])
-    words = jax.vmap(lambda x: jax.random.bits(jax.random.fold_in(key, x), (2, 18), jnp.uint32))(numbers)
+    words = jax.vmap(lambda x: jax.random.bits(jax.random.fold_in(key, x), (2, 19), jnp.uint32))(numbers)
     shared, own = jnp.split(jnp.moveaxis(words, 0, -1), [1], -1)
-    return Seeds(*jnp.split(shared, [9, 17], 1), *jnp.split(own[:, :6], [2, 3, 4], 1))
+    return Seeds(*jnp.split(shared, [9, 18], 1), *jnp.split(own[:, :6], [2, 3, 4], 1))
 
 
 def waits(seeds: Array, occasion: Any, name: Array, dtype: Any) -> Array:
