@@ -35,9 +35,9 @@ FITS = Path(__file__).with_name("network_fits.json")
 SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0)
 PAPER_SHAPE = 0.5
 WOMEN, MEN = np.array([0.575, 0.73]), np.array([2.1, 1.07])  # scales of infection at the paper's shape
-TRANSMISSION, YEARS, LOSS = logit([0.03, 0.6]), np.log([0.3, 100]), logit([0.1, 0.95])
-SMALL = {"n": 30_000, "burn_in": 50, "years": 30, "chunk_size": 50}
-LARGE = {"n": 100_000, "burn_in": 60, "years": 60, "chunk_size": 25}
+ROUGHLY = dict(zip(SHAPES, (0.04, 0.1, 0.2, 0.3, 0.3), strict=True))  # transmission, to centre the first grid
+SMALL = {"n": 30_000, "burn_in": 50, "years": 30, "chunk_size": 48}
+LARGE = {"n": 100_000, "burn_in": 50, "years": 60}
 DRAWS = 200
 
 
@@ -62,8 +62,12 @@ class Form(NamedTuple):
         return {name: np.broadcast_to(x, len(points)).astype(float) for name, x in values.items()}
 
     def grid(self, size: int) -> Grid:
-        ranges = [TRANSMISSION, *{"none": [], "falling": [LOSS]}.get(self.immunity, [YEARS])]
-        return Grid.between(*np.transpose(ranges), size)
+        """The first grid. It leans as the valley does, since more immunity needs more transmission."""
+        middle = logit(ROUGHLY[self.infection])
+        if self.immunity == "none":
+            return Grid(np.array([middle - 0.8]), np.array([[0.8]]), size)
+        centre, reach = (0, 2) if self.immunity == "falling" else (np.log(4), 2.5)
+        return Grid(np.array([middle, centre]), np.array([[0.7, 0], [0.6, reach]]), size)
 
 
 def batch(model: Any, forms: Sequence[Form], points: np.ndarray) -> Any:
@@ -91,9 +95,9 @@ def scenario_of(form: Form) -> str:
 
 def shapes(model: Any, studies: list, infection: float) -> list[dict[str, Any]]:
     rows = []
-    for kinds, first in (([*SHAPES, "falling"], 5), (["none"], 9)):
+    for kinds, size in (([*SHAPES, "falling"], 4), (["none"], 9)):
         forms = [Form(infection, kind) for kind in kinds for _ in studies]
-        grids, sizes = [form.grid(first) for form in forms], [5] * 2 if first == 5 else [9]
+        grids, sizes = [form.grid(size) for form in forms], [size] * (2 if size < 9 else 1)
         surfaces = grid_search(simulator(model, forms, SMALL), studies * len(kinds), grids, jax.random.key(3), sizes)
         for index, (form, surface) in enumerate(zip(forms, surfaces, strict=True)):
             point, deviance = surface.best()
@@ -123,7 +127,7 @@ def metamodel(row: dict[str, Any]) -> Metamodel:
 
 def refine(model: Any, studies: list, starts: list[dict[str, Any]]) -> list[dict[str, Any]]:
     forms = [Form(*row["form"]) for row in starts]
-    size = 5 if len(starts[0]["point"]) > 1 else 9
+    size = 4 if len(starts[0]["point"]) > 1 else 9
     grids = [Grid(np.array(row["point"]), 2 * np.array(row["axes"]), size) for row in starts]
     surfaces = grid_search(simulator(model, forms, LARGE), studies, grids, jax.random.key(4), [size])
     rows = [{"form": form, **summarise(surface)} for form, surface in zip(forms, surfaces, strict=True)]

@@ -92,7 +92,7 @@ def fit_chlamydia(model: Any) -> tuple[Any, dict[str, str]]:
         return model.replace(partnership_duration=[np.exp(log_years), model.values["partnership_duration"][1]])
 
     def prevalence(log_years: float, key: Any) -> Any:
-        result = hj.simulate_network(lasting(log_years), n=80_000, burn_in=50, years=40, by_year=False, chlamydia=True, key=key)
+        result = hj.simulate_network(lasting(log_years), n=150_000, burn_in=50, years=40, by_year=False, chlamydia=True, key=key)
         shares = result.mean("chlamydia_prevalence", (15, 29))
         print(f"Casual partnerships of {np.exp(log_years):.2f} years: {shares}", surveyed(result).round(3), flush=True)
         return shares[:1]
@@ -102,8 +102,8 @@ def fit_chlamydia(model: Any) -> tuple[Any, dict[str, str]]:
 
     share, low, high = evidence.CHLAMYDIA[0]
     observed = Normal(np.array([share]), np.array([high - low]) / 3.92)
-    grid = Grid.between([np.log(1)], [np.log(1.6)], 3)
-    (surface,) = grid_search(simulate, [observed], [grid], jax.random.key(2), [3])
+    grid = Grid.between([np.log(0.84)], [np.log(1)], 3)
+    (surface,) = grid_search(simulate, [observed], [grid], jax.random.key(2))
     source = f"{COMMAND} chlamydia: casual ones, to chlamydia in women of 15-29 (van Bergen et al. 2005, Sex Transm Infect 81:17); steady ones are as in STDSIM's input for Kisumu"
     return lasting(surface.best()[0][0]), {"partnership_duration": source}
 
