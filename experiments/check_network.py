@@ -1,7 +1,7 @@
 """Check `simulate_network` in large samples: against the exact simulation, and against half its step.
 
-    python -m experiments.check_network exact
-    python -m experiments.check_network step
+python -m experiments.check_network exact
+python -m experiments.check_network step
 """
 
 import argparse
@@ -43,12 +43,16 @@ def routine(leaky: bool, uptake: Any = ROUTINE["uptake"]) -> Any:
     return hj.Vaccination(vaccine, ROUTINE["age"], *uptake, start=FIRST_YEAR)
 
 
-def both_ways(model: Any, leaky: bool, runs: tuple[int, int], n: int, burn_in: int, years: int) -> dict[Any, tuple]:
+def both_ways(
+    model: Any, leaky: bool, runs: tuple[int, int], n: int, burn_in: int, years: int
+) -> dict[Any, tuple]:
     """Each summary's values in `runs` replicates of the exact simulation and of `simulate_network`."""
     offered = ROUTINE | {"start": burn_in, "leaky": leaky}
     exact = [Exact(model, n, seed, offered).summary(burn_in, years, AGES) for seed in range(runs[0])]
     options: Any = {"n": n, "burn_in": burn_in, "years": years, "replicates": runs[1]}
-    ours = same_summary(hj.simulate_network(model, routine(leaky), key=jax.random.key(0), **options), AGES, years, exact[0])
+    ours = same_summary(
+        hj.simulate_network(model, routine(leaky), key=jax.random.key(0), **options), AGES, years, exact[0]
+    )
     return {label: (np.array([x[label] for x in exact]), ours[label]) for label in sorted(ours, key=str)}
 
 
@@ -57,13 +61,21 @@ def against_exact(model: Any) -> None:
     for label, (exact, ours) in both_ways(hard_case(model), False, (40, 200), 1500, 3, 12).items():
         error = np.sqrt(exact.var(ddof=1) / len(exact) + ours.var(ddof=1) / len(ours))
         gap = ours.mean() - exact.mean()
-        print_row(str(label), f"{exact.mean():.4f}", f"{ours.mean():.4f}", f"{gap / exact.mean():+.1%}", f"{gap / error:+.1f}")
+        print_row(
+            str(label),
+            f"{exact.mean():.4f}",
+            f"{ours.mean():.4f}",
+            f"{gap / exact.mean():+.1%}",
+            f"{gap / error:+.1f}",
+        )
 
 
 def halving(model: Any, replicates: int) -> None:
     def prevalence(step: float) -> np.ndarray:
         options: Any = {"n": 100_000, "burn_in": 30, "years": 50, "by_year": False, "detailed": False}
-        result = hj.simulate_network(model, key=jax.random.key(0), step=step, replicates=replicates, **options)
+        result = hj.simulate_network(
+            model, key=jax.random.key(0), step=step, replicates=replicates, **options
+        )
         return np.asarray(result.mean("prevalence")).reshape(replicates, -1)
 
     usual, half = prevalence(model.STEP), prevalence(model.STEP / 2)

@@ -74,7 +74,8 @@ def batch(model: Any, forms: Sequence[Form], points: np.ndarray) -> Any:
     """The models at points [problem, point, parameter]. Problems alternate between HPV16 and HPV18."""
     each = [form.values(index % 2, x) for index, (form, x) in enumerate(zip(forms, points, strict=True))]
     values = {
-        name: np.stack([np.concatenate([x[name] for x in each[hpv::2]]) for hpv in (0, 1)], 1) for name in each[0]
+        name: np.stack([np.concatenate([x[name] for x in each[hpv::2]]) for hpv in (0, 1)], 1)
+        for name in each[0]
     }
     size = len(values["infection_shape"])
     return jax.tree.map(lambda x: np.broadcast_to(x, (size, *np.shape(x))), model).replace(**values)
@@ -82,7 +83,9 @@ def batch(model: Any, forms: Sequence[Form], points: np.ndarray) -> Any:
 
 def simulator(model: Any, forms: Sequence[Form], scale: dict[str, int]) -> Any:
     def simulate(points: np.ndarray, key: Any) -> np.ndarray:
-        result = hj.simulate_network(batch(model, forms, points), key=key, by_year=False, detailed=False, **scale)
+        result = hj.simulate_network(
+            batch(model, forms, points), key=key, by_year=False, detailed=False, **scale
+        )
         by_pair = evidence.in_bands(result).reshape(len(forms) // 2, points.shape[1], 2, -1)
         return by_pair.swapaxes(1, 2).reshape(*points.shape[:2], -1)
 
@@ -98,18 +101,34 @@ def shapes(model: Any, studies: list, infection: float) -> list[dict[str, Any]]:
     for kinds, size in (([*SHAPES, "falling"], 4), (["none"], 9)):
         forms = [Form(infection, kind) for kind in kinds for _ in studies]
         grids, sizes = [form.grid(size) for form in forms], [size] * (2 if size < 9 else 1)
-        surfaces = grid_search(simulator(model, forms, SMALL), studies * len(kinds), grids, jax.random.key(3), sizes)
+        surfaces = grid_search(
+            simulator(model, forms, SMALL), studies * len(kinds), grids, jax.random.key(3), sizes
+        )
         for index, (form, surface) in enumerate(zip(forms, surfaces, strict=True)):
             point, deviance = surface.best()
-            rows.append({"hpv": index % 2, "form": form, "deviance": deviance, "point": point, "axes": surface.closer(5).axes})
-            print(model.types[index % 2], *form, f"deviance {deviance:.1f} at {expit(point[0]):.3f}, {np.exp(point[-1]):.2f}")
+            rows.append(
+                {
+                    "hpv": index % 2,
+                    "form": form,
+                    "deviance": deviance,
+                    "point": point,
+                    "axes": surface.closer(5).axes,
+                }
+            )
+            print(
+                model.types[index % 2],
+                *form,
+                f"deviance {deviance:.1f} at {expit(point[0]):.3f}, {np.exp(point[-1]):.2f}",
+            )
     return rows
 
 
 def best_rows(fits: dict[str, Any], scenario: str) -> list[dict[str, Any]]:
     rows = [row for name in fits if name.startswith("shapes") for row in fits[name]]
     rows = [row for row in rows if scenario_of(Form(*row["form"])) == scenario]
-    return [min((row for row in rows if row["hpv"] == hpv), key=lambda row: row["deviance"]) for hpv in (0, 1)]
+    return [
+        min((row for row in rows if row["hpv"] == hpv), key=lambda row: row["deviance"]) for hpv in (0, 1)
+    ]
 
 
 def summarise(surface: Surface) -> dict[str, Any]:
@@ -145,10 +164,16 @@ def optax_fit(model: Any, studies: list, optima: list[dict[str, Any]]) -> dict[s
         return both(np.stack([points, np.full_like(points, -20)]), key)[0]
 
     grid = forms[0].grid(5)
-    (surface,) = grid_search(lambda x, key: simulate(x[0], key)[None], studies[:1], [grid], jax.random.key(5), [5, 5])
+    (surface,) = grid_search(
+        lambda x, key: simulate(x[0], key)[None], studies[:1], [grid], jax.random.key(5), [5, 5]
+    )
     fit = descend(simulate, studies[0], grid.centre, jax.random.key(6))
     found = {
-        "grid": {"runs": 75, "optimum": (optimum := summarise(surface)["optimum"]), "distance": reference.distance(optimum)},
+        "grid": {
+            "runs": 75,
+            "optimum": (optimum := summarise(surface)["optimum"]),
+            "distance": reference.distance(optimum),
+        },
         "optax": {"runs": fit.runs, "optimum": fit.optimum, "distance": reference.distance(fit.optimum)},
         "path": [reference.distance(x) for x in fit.path],
         "converged": fit.converged,
@@ -163,10 +188,18 @@ def preset(model: Any, studies: list, optima: list[dict[str, Any]]) -> Any:
     keys = jax.random.split(jax.random.key(7), 3)
     # Most of the box of intervals lies far from the valley, so only the rest is simulated.
     boxes = [x.candidates(100 * DRAWS, key) for x, key in zip(quadratics, keys, strict=False)]
-    near = [[x.optimum, *(point for point in box if x.distance(point) < 3.5)] for x, box in zip(quadratics, boxes, strict=True)]
+    near = [
+        [x.optimum, *(point for point in box if x.distance(point) < 3.5)]
+        for x, box in zip(quadratics, boxes, strict=True)
+    ]
     points = np.array([x[: 2 * DRAWS] for x in near])
-    predicted = simulator(model, forms, {"n": 60_000, "burn_in": 50, "years": 40, "chunk_size": 50})(points, keys[2])
-    kept = [x[1:][accepted(study, y[0], y[1:], 2)] - x[0] for x, y, study in zip(points, predicted, studies, strict=True)]
+    predicted = simulator(model, forms, {"n": 60_000, "burn_in": 50, "years": 40, "chunk_size": 50})(
+        points, keys[2]
+    )
+    kept = [
+        x[1:][accepted(study, y[0], y[1:], 2)] - x[0]
+        for x, y, study in zip(points, predicted, studies, strict=True)
+    ]
     print("Accepted:", [len(x) for x in kept], "of", points.shape[1] - 1)
     offsets = np.stack([x[: min(DRAWS, *map(len, kept))] for x in kept], 1)
     fitted = batch(model, forms, points[:, :1])
@@ -177,7 +210,10 @@ def preset(model: Any, studies: list, optima: list[dict[str, Any]]) -> Any:
     )
     names = ("transmission_probability", "infection_shape", "immunity_shape", "immunity_scale")
     held = "python -m experiments.fit_network: at the fitted shape, it keeps the {} implied by Matthijsse et al. 2015"
-    sources = dict.fromkeys(names, source) | {"infection_scale_women": held.format("mean"), "infection_scale_men": held.format("median")}
+    sources = dict.fromkeys(names, source) | {
+        "infection_scale_women": held.format("mean"),
+        "infection_scale_men": held.format("median"),
+    }
     express = (
         "transmission probabilities and durations of immunity whose prevalence by age a study of 24,000 women could "
         "not tell from the best fit. They leave out all doubt about behaviour and about the shapes of the durations."
@@ -187,7 +223,9 @@ def preset(model: Any, studies: list, optima: list[dict[str, Any]]) -> Any:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("stage", choices=("shapes", "refine", "optax", "preset"))
     parser.add_argument("which", nargs="?")
     parser.add_argument("--reference", type=Path, required=True)
@@ -204,7 +242,10 @@ def main() -> None:
         fits["optax"] = optax_fit(model, studies, fits["weibull"])
     else:
         hj.save(preset(model, studies, fits["weibull"]), options.out)
-    lines = (f"{json.dumps(name)}: {json.dumps(x, default=lambda y: y.round(6).tolist())}" for name, x in fits.items())
+    lines = (
+        f"{json.dumps(name)}: {json.dumps(x, default=lambda y: y.round(6).tolist())}"
+        for name, x in fits.items()
+    )
     options.fits.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -69,12 +69,21 @@ def fit_surveys(model: Any) -> tuple[Any, dict[str, str]]:
     errors = [0.1, 0.1, 0.015, 0.005, *0.15 * young, 0.05, *free + PRIOR]
 
     def simulate(points: np.ndarray, key: Any) -> np.ndarray:
-        options: Any = {"n": 20_000, "burn_in": 40, "years": 15, "by_year": False, "chlamydia": True, "key": key}
+        options: Any = {
+            "n": 20_000,
+            "burn_in": 40,
+            "years": 15,
+            "by_year": False,
+            "chlamydia": True,
+            "key": key,
+        }
         quiet = model.replace(initial_prevalence=0)
         return np.array([[*surveyed(hj.simulate_network(behaving(quiet, x), **options)), *x] for x in points])
 
     observed = Normal(np.array(values), np.array(errors))
-    fit = descend(simulate, observed, free, jax.random.key(1), iterations=5, spread=0.25, optimizer=averaging(3, 1))
+    fit = descend(
+        simulate, observed, free, jax.random.key(1), iterations=5, spread=0.25, optimizer=averaging(3, 1)
+    )
     print("Deviance", fit.deviance.round(1), f"with {fit.remaining:.1f} standard errors to go")
     print("Factors", np.exp(fit.optimum).round(2))
     source = (
@@ -89,12 +98,20 @@ def fit_surveys(model: Any) -> tuple[Any, dict[str, str]]:
 
 def fit_chlamydia(model: Any) -> tuple[Any, dict[str, str]]:
     def lasting(log_years: float) -> Any:
-        return model.replace(partnership_duration=[np.exp(log_years), model.values["partnership_duration"][1]])
+        return model.replace(
+            partnership_duration=[np.exp(log_years), model.values["partnership_duration"][1]]
+        )
 
     def prevalence(log_years: float, key: Any) -> Any:
-        result = hj.simulate_network(lasting(log_years), n=150_000, burn_in=50, years=40, by_year=False, chlamydia=True, key=key)
+        result = hj.simulate_network(
+            lasting(log_years), n=150_000, burn_in=50, years=40, by_year=False, chlamydia=True, key=key
+        )
         shares = result.mean("chlamydia_prevalence", (15, 29))
-        print(f"Casual partnerships of {np.exp(log_years):.2f} years: {shares}", surveyed(result).round(3), flush=True)
+        print(
+            f"Casual partnerships of {np.exp(log_years):.2f} years: {shares}",
+            surveyed(result).round(3),
+            flush=True,
+        )
         return shares[:1]
 
     def simulate(points: np.ndarray, key: Any) -> np.ndarray:

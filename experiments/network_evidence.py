@@ -30,7 +30,9 @@ def compartmental_partner_rates() -> np.ndarray:
     """New partners a year at the ages `YOUNG` in the Dutch compartmental model, over both sexes."""
     model = hj.load("netherlands")
     rates = np.zeros((2, 30))
-    for sex, (moves, sought) in enumerate(zip(*map(np.asarray, (model.class_rates(), model.partner_rates())), strict=True)):
+    for sex, (moves, sought) in enumerate(
+        zip(*map(np.asarray, (model.class_rates(), model.partner_rates())), strict=True)
+    ):
         classes = np.eye(4)[0]
         for age in range(30):
             half_year = expm((moves[..., age] - np.diag(moves[..., age].sum(0))) / 2)
@@ -42,10 +44,16 @@ def compartmental_partner_rates() -> np.ndarray:
 def stand_in(reference: Path) -> list[Binomial]:
     """For HPV16 and HPV18, what the paper's studies would find if the original Dutch model were true."""
     table = pd.read_csv(reference / "dutch-model" / "before-vaccination.csv")
-    per_year = {age: n / (high + 1 - low) for (low, high), n in SAMPLES.items() for age in range(low, high + 1)}
+    per_year = {
+        age: n / (high + 1 - low) for (low, high), n in SAMPLES.items() for age in range(low, high + 1)
+    }
     tested, studies = np.array([per_year[low] * (high + 1 - low) for low, high in BANDS]), []
     for hpv in (16, 18):
-        exact = table.query(f"hpv == {hpv} and sex == 'female' and measure == 'prevalence'").set_index("age").value
+        exact = (
+            table.query(f"hpv == {hpv} and sex == 'female' and measure == 'prevalence'")
+            .set_index("age")
+            .value
+        )
         true = [np.trapezoid(exact.loc[low : high + 1]) / (high + 1 - low) for low, high in BANDS]
         studies.append(Binomial(SENSITIVITY * np.array(true) * tested, tested, SENSITIVITY))
     return studies
@@ -53,6 +61,9 @@ def stand_in(reference: Path) -> list[Binomial]:
 
 def in_bands(result: Any, measure: str = "prevalence", bands: Any = BANDS) -> np.ndarray:
     """A measure by type in women: [..., type, band]."""
-    values, people = np.asarray(result.measures[measure])[..., 0, :], np.asarray(result.population)[..., :1, :]
+    values, people = (
+        np.asarray(result.measures[measure])[..., 0, :],
+        np.asarray(result.population)[..., :1, :],
+    )
     member = np.array([(low <= result.ages) & (result.ages <= high) for low, high in bands]).T
     return (values * people) @ member / (people @ member)

@@ -54,7 +54,9 @@ class Exact:
             name: np.asarray(curve(model, name) if "age" in parameter.axes else model.values[name]).tolist()
             for name, parameter in model.PARAMETERS.items()
         }
-        self.preference = np.asarray(age_preference(model.parameters(), np.arange(100, dtype=np.float32))).tolist()
+        self.preference = np.asarray(
+            age_preference(model.parameters(), np.arange(100, dtype=np.float32))
+        ).tolist()
         self.leaving = np.add(self.p["mortality"], np.array([self.p["emigration_rate"]])).tolist()
         self.types, self.programme, self.random = range(len(model.types)), programme, random.Random(seed)
         self.time, self.queue, self.order = 0.0, [], itertools.count()
@@ -94,11 +96,15 @@ class Exact:
 
     def add_cohort(self, cohort: int, natives: float) -> None:
         p, draw = self.p, self.random
-        for sex, (mean, abroad) in itertools.product((0, 1), ((natives, 0), (self.size * p["immigrant_share"], 1))):
+        for sex, (mean, abroad) in itertools.product(
+            (0, 1), ((natives, 0), (self.size * p["immigrant_share"], 1))
+        ):
             for _ in range(int(mean + draw.random())):
                 born, factor = cohort - 0.5 + draw.random(), draw.gammavariate(p["activity_shape"], 1)
                 count = len(self.types)
-                person = Person(sex, cohort, born, factor / p["activity_shape"], [0] * count, [0] * count, [1] * count)
+                person = Person(
+                    sex, cohort, born, factor / p["activity_shape"], [0] * count, [0] * count, [1] * count
+                )
                 age = draw.choices(range(100), p["immigration_age"])[0] + draw.random() if abroad else 0
                 leaves = min(born + self.age_at_event(self.leaving[sex], age), cohort + 100)
                 if leaves > max(self.time, born + age):
@@ -114,7 +120,11 @@ class Exact:
         for hpv in self.types:
             if arrives <= 0 and 15 <= -born < 40 and self.random.random() < p["initial_prevalence"]:
                 self.at(0, self.infect, person, hpv)
-        if (v := self.programme) and born + v["age"] >= v["start"] and self.random.random() < v["uptake"][person.sex]:
+        if (
+            (v := self.programme)
+            and born + v["age"] >= v["start"]
+            and self.random.random() < v["uptake"][person.sex]
+        ):
             self.at(born + v["age"], self.vaccinate, person, v)
 
     def arrive(self, person: Person) -> None:
@@ -176,7 +186,9 @@ class Exact:
             return self.offer(person)
         other = self.random.choice(self.random.choices(cohorts, weights)[0])
         woman, man = sorted([person, other], key=lambda x: x.sex)
-        chance = min(p["steady_probability"][self.age(man)], p["steady_limit"] if woman.couples or man.couples else 1)
+        chance = min(
+            p["steady_probability"][self.age(man)], p["steady_limit"] if woman.couples or man.couples else 1
+        )
         couple = Couple(woman, man, self.random.random() < chance)
         self.at(self.wait(p["partnership_duration"][couple.steady]), self.part, couple)
         for member in (woman, man):
@@ -200,7 +212,11 @@ class Exact:
     def watch(self, couple: Couple, hpv: int) -> None:
         """Plan the next contact that could transmit, at the highest rate of any age."""
         p = self.p
-        if not couple.ended and hpv not in couple.watched and INFECTED in (couple.woman.state[hpv], couple.man.state[hpv]):
+        if (
+            not couple.ended
+            and hpv not in couple.watched
+            and INFECTED in (couple.woman.state[hpv], couple.man.state[hpv])
+        ):
             couple.watched.add(hpv)
             rate = max(p["contact_rate"]) * (1 if couple.steady else p["casual_contact_factor"])
             self.at(self.wait(1 / (rate * p["transmission_probability"][hpv])), self.contact, couple, hpv)
@@ -210,7 +226,10 @@ class Exact:
         for source, target in itertools.permutations((couple.woman, couple.man)):
             if not couple.ended and (source.state[hpv], target.state[hpv]) == (INFECTED, SUSCEPTIBLE):
                 risk = target.risk[hpv] * (1 - p["susceptibility_loss"][hpv]) ** target.infections[hpv]
-                if self.random.random() * max(p["contact_rate"]) < risk * p["contact_rate"][self.age(couple.man)]:
+                if (
+                    self.random.random() * max(p["contact_rate"])
+                    < risk * p["contact_rate"][self.age(couple.man)]
+                ):
                     self.infect(target, hpv)
         couple.watched.remove(hpv)
         self.watch(couple, hpv)
@@ -277,7 +296,9 @@ class Exact:
         means = {label: x / sums["people", None, label[2]] for label, x in sums.items()}
         for sex in (0, 1):
             means["people", None, sex] = sums["people", None, sex] / years
-            means["age_difference", None, sex] = means.pop(("gap", None, sex)) / means["current_partners", None, sex]
+            means["age_difference", None, sex] = (
+                means.pop(("gap", None, sex)) / means["current_partners", None, sex]
+            )
         return means
 
 
@@ -297,5 +318,7 @@ def same_summary(result: Any, ages: tuple[int, int], years: int, labels: Any) ->
         if name == "age_difference":
             weights = weights * np.asarray(result.current_partners)[..., sex, :]
         values = np.asarray(result.measures[name])[..., sex, :]
-        found[name, hpv, sex] = total((values if hpv is None else values[..., hpv, :]) * weights) / total(weights)
+        found[name, hpv, sex] = total((values if hpv is None else values[..., hpv, :]) * weights) / total(
+            weights
+        )
     return found

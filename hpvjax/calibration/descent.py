@@ -85,4 +85,6 @@ def descend(
         deviance.append(observed.deviance(here))
         path.append(path[-1] + np.asarray(update, float))
     remaining = float(np.sqrt(gradient @ information @ gradient))
-    return Descent(np.array(path), np.array(deviance), np.linalg.inv(information), remaining, iterations * len(stencil))
+    return Descent(
+        np.array(path), np.array(deviance), np.linalg.inv(information), remaining, iterations * len(stencil)
+    )

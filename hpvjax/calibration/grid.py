@@ -35,7 +35,9 @@ class Grid(NamedTuple):
         """A grid along the parameters themselves."""
         low, high = np.asarray(lower, float), np.asarray(upper, float)
         if not 1 <= len(low) <= MAX_PARAMETERS or size < 3 or not (low < high).all():
-            raise InputError(f"a grid needs 1 to {MAX_PARAMETERS} rising ranges, and 3 or more places on each")
+            raise InputError(
+                f"a grid needs 1 to {MAX_PARAMETERS} rising ranges, and 3 or more places on each"
+            )
         return cls((low + high) / 2, np.diag(high - low) / 2, size)
 
     @property
@@ -61,7 +63,9 @@ class Surface(NamedTuple):
         size, dimensions = self.grid.size, len(self.grid.centre)
         spline = make_interp_spline(np.linspace(-1, 1, size), np.eye(size), k=2)
         weights = functools.reduce(np.kron, [spline(np.linspace(-1, 1, _MESH[dimensions]))] * dimensions)
-        return self.grid._replace(size=_MESH[dimensions]).points, self.observed.deviance(weights @ self.predicted)
+        return self.grid._replace(size=_MESH[dimensions]).points, self.observed.deviance(
+            weights @ self.predicted
+        )
 
     def best(self) -> tuple[np.ndarray, float]:
         """The best place within the grid, and its deviance."""
@@ -74,12 +78,18 @@ class Surface(NamedTuple):
         region = mesh[deviance <= deviance.min() + chi2.ppf(0.95, mesh.shape[1])]
         least = _MOST_SHRINKAGE * self.grid.axes
         # An evenly filled ellipsoid in d dimensions reaches to the root of d + 2 standard deviations.
-        squares, directions = np.linalg.eigh((mesh.shape[1] + 2) * np.cov(region.T, bias=True) + least.T @ least)
+        squares, directions = np.linalg.eigh(
+            (mesh.shape[1] + 2) * np.cov(region.T, bias=True) + least.T @ least
+        )
         return Grid(mesh[deviance.argmin()], np.sqrt(squares)[:, None] * directions.T, size)
 
 
 def grid_search(
-    simulate: Simulator, observed: Sequence[Observed], grids: Sequence[Grid], key: Array, sizes: Sequence[int] = ()
+    simulate: Simulator,
+    observed: Sequence[Observed],
+    grids: Sequence[Grid],
+    key: Array,
+    sizes: Sequence[int] = (),
 ) -> list[Surface]:
     """Solve several problems side by side: on the first `grids`, then on a closer one for each of `sizes`.
 

@@ -44,7 +44,9 @@ def fit_metamodel(points: np.ndarray, deviance: np.ndarray) -> Metamodel:
     rows, columns = np.triu_indices(dimensions)
     terms = 1 + dimensions + len(rows)
     if count <= terms:
-        raise InputError(f"a quadratic in {dimensions} parameters needs more than {terms} points, not {count}")
+        raise InputError(
+            f"a quadratic in {dimensions} parameters needs more than {terms} points, not {count}"
+        )
     centre = points.mean(0)
     x = points - centre
     design = np.column_stack([np.ones(count), x, x[:, rows] * x[:, columns]])

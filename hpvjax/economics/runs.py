@@ -22,13 +22,15 @@ from .timeline import Horizon
 def check_model(model: CompartmentalModel) -> None:
     """Refuse a model to which the economic inputs cannot be tied."""
     if (
-        list(model.AGES) != list(AGES)
+        not isinstance(model, CompartmentalModel)
+        or list(model.AGES) != list(AGES)
         or not set(TYPES) <= set(model.types)
         or "mortality" not in model.values
     ):
         raise InputError(
             f"the model {model.about.title or type(model).__name__!r} has no cost-effectiveness analysis, "
-            f"which needs mortality at ages 0 to 99 and each of the types {', '.join(map(str, TYPES))}"
+            "which needs compartments, mortality at ages 0 to 99 and each of the types "
+            + ", ".join(map(str, TYPES))
         )
     if len(model.batch_shape) > 1:
         raise InputError("cost-effectiveness takes one model or one batch of draws, not a batch of batches")

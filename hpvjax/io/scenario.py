@@ -10,6 +10,7 @@ import tomli_w
 from .. import checks
 from ..economics.evaluation import Evaluation
 from ..errors import InputError, unknown
+from ..network.matthijsse import Matthijsse
 from ..prevention.screening import Screening
 from ..prevention.vaccination import CatchUp, Vaccination, as_sequence, start_times
 from ..prevention.vaccine import Vaccine, Waning
@@ -19,6 +20,7 @@ from .files import PathLike, Strict, located, read_toml
 from .presets import built_in_vaccines, vaccine
 from .scenario_economics import Economics, PricedProgramme, ValuedStrategy, read_economics
 from .scenario_models import by_key, read_models
+from .scenario_network import check_networks
 from .screening import ScreeningTable, chosen_screening
 
 FORMAT = 1
@@ -82,6 +84,7 @@ class ScenarioFile(Strict):
     step: float | None = None
     draws: int | None = None
     seed: int = 0
+    people: int | None = None
     by_status: bool = False
     by_year_and_age: bool = False
     screening: list[str] | str | None = None
@@ -99,7 +102,7 @@ class Scenario:
 
     file: ScenarioFile
     name: str
-    model: CompartmentalModel
+    model: Any  # compartmental, or a network
     strategies: dict[str, tuple[Vaccination, ...]]  # without the comparator, no vaccination
     screening: dict[str, Screening]
     economics: Evaluation | str = ""  # the analysis of costs, or what to say in its place
@@ -134,9 +137,11 @@ def read_scenario(path: PathLike) -> Scenario:
         checks.number("draws", file.draws, 0, MAX_DRAWS)
         checks.number("seed", float(file.seed), 0, 2**31 - 1)
         for label, each in models.items():
-            substeps_of(each, file.step)
+            if not isinstance(each, Matthijsse):
+                substeps_of(each, file.step)
             if file.draws and not each.about.offsets:
                 raise InputError(f"draws is {file.draws}, but {label!r} has no saved draws; set it to 0")
+        file = file.model_copy(update={"people": check_networks(file, models, programmes)})
         entries = zip(file.strategy, strategies.items(), strict=True)
         priced = {label: (entry, _listed(entry.programme), made) for entry, (label, made) in entries}
         table, economics = read_economics(file, model, priced, NO_VACCINATION)

@@ -22,7 +22,7 @@ class Setting(NamedTuple):
     society: Society
     offer: Offer
     seeds: Seeds
-    is_hpv: Array  # [strain]
+    is_hpv: Any  # [strain]
     first_year: Array  # the calendar time at which reporting begins
     unreported: Array  # years before that
     reported: Array

@@ -13,7 +13,7 @@ from ..kernels import safe
 from ..kernels.hazards import accumulate
 from ..population.curves import curve
 from ..population.preference import YOUNGEST_ACTIVE, age_preference
-from .matthijsse import Matthijsse
+from .matthijsse import INFECTION, Matthijsse
 
 COHORTS = len(Matthijsse.AGES)
 NEVER = 1e6  # finite, so that differences of times are numbers
@@ -66,10 +66,16 @@ def residents(model: Matthijsse) -> Array:
     return (1 - share) * jnp.exp(-level) + share * (come[None] * stayed).sum(-1)
 
 
-@jax.jit
 def society(model: Matthijsse, n: Array) -> Society:
     """All that decides a network of `n` people."""
-    p = model.parameters()
+    return _society(
+        Matthijsse({k: x for k, x in model.values.items() if k not in INFECTION}, (), model.knots), n
+    )
+
+
+@jax.jit
+def _society(model: Matthijsse, n: Array) -> Society:
+    p = model.values
     ages = jnp.asarray(model.AGES, p["mortality"].dtype)
     arrival, contacts = accumulate(curve(model, "immigration_age")), curve(model, "contact_rate")
     factor = gammainc(p["activity_shape"], p["activity_shape"] * np.exp(LOG_FACTORS).astype(ages.dtype))

@@ -50,7 +50,8 @@ class Matthijsse(Model):
         "activity_shape": Parameter("gamma shape of the lifelong personal factor on that rate", "positive"),
         "search_time": Parameter("mean years until someone available chooses a partner", "positive", _BY_SEX),
         "acquaintances": Parameter(
-            "mean number of people whom a chooser considers; if none is available, the search goes on", "positive"
+            "mean number of people whom a chooser considers; if none is available, the search goes on",
+            "positive",
         ),
         **AGE_PREFERENCE,
         "steady_probability": Parameter(

@@ -1,9 +1,11 @@
 """Who is vaccinated and when, and what that does to each one's risk."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -38,20 +40,22 @@ class Protection(NamedTuple):
     risk: Array
 
 
+@functools.partial(jax.jit, static_argnums=(1, 2))
 def offer(programmes: Sequence[Vaccination], types: Types, strains: int) -> Offer:
     """Strains after the HPV types are not touched by any vaccine."""
     vaccines, late = [p.vaccine for p in programmes], jnp.array([1000.0])
+    dtype = programmes[0].age.dtype
     wanings = [x.waning or Waning() for x in vaccines]
 
     def by_strain(rows: list[Array]) -> Array:
-        return jnp.pad(jnp.stack(rows), ((0, 0), (0, strains - len(types))))
+        return jnp.pad(jnp.stack(rows), ((0, 0), (0, strains - len(types)))).astype(dtype)
 
     return Offer(
         tuple(eqx.tree_at(lambda p: p.vaccine, p, None) for p in programmes),
         by_strain([x.efficacies(types) for x in vaccines]),
         jnp.array([x.leaky for x in vaccines]),
         by_strain([x.rates(types, late)[:, 0] for x in wanings]),
-        jnp.array([x.from_age for x in wanings], float),
+        jnp.array([x.from_age for x in wanings], dtype),
     )
 
 

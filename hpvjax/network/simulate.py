@@ -52,24 +52,20 @@ def check_network(model: Any, programme: Programme, n: int, step: float | None) 
     return programmes
 
 
-@functools.partial(jax.jit, static_argnames="chlamydia")
 def setting(
     model: Matthijsse, programmes: Sequence[Vaccination], key: Array, clock: dict[str, Any], chlamydia: bool
 ) -> Setting:
     """What all parameter points share, for one model and the key of one replicate."""
     strains = np.array([members([hpv])[0] for hpv in model.types] + [_CHLAMYDIA] * chlamydia, np.uint32)
     society = inputs.society(model, clock["n"])
-    offered = jax.tree.map(
-        lambda x: x if x.dtype == bool else x.astype(society.fertility.dtype),
+    dtype = society.fertility.dtype
+    programmes = jax.tree.map(lambda x: jnp.asarray(x, dtype), programmes)
+    counts = {name: jnp.asarray(clock[name], jnp.int32) for name in ("unreported", "reported", "steps")}
+    offered, first_year = (
         offer(programmes, model.types, len(strains)),
+        jnp.asarray(clock["first_year"], dtype),
     )
-    times = {
-        name: jnp.asarray(x, society.fertility.dtype if name == "first_year" else jnp.int32)
-        for name, x in clock.items() if name != "n"
-    }
-    return Setting(
-        society, offered, seeds_of(key, jnp.asarray(strains)), jnp.asarray(strains != _CHLAMYDIA), **times
-    )
+    return Setting(society, offered, seeds_of(key, strains), strains != _CHLAMYDIA, first_year, **counts)
 
 
 @functools.partial(jax.jit, static_argnames=("types", "by_year", "by_point"))

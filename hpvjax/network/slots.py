@@ -70,7 +70,8 @@ class Seeds(NamedTuple):
     course: Array
 
 
-def seeds_of(key: Array, strains: Array) -> Seeds:
+@jax.jit
+def seeds_of(key: Array, strains: Any) -> Seeds:
     """A strain's luck follows from its number, so it is the same beside any other strains."""
     numbers = jnp.concatenate([jnp.zeros(1, strains.dtype), strains])
     words = jax.vmap(lambda x: jax.random.bits(jax.random.fold_in(key, x), (2, 19), jnp.uint32))(numbers)

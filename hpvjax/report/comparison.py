@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..batching import map_batch
 from ..hpv_types import members, shared_types, times_counted
 from ..model import SEXES
 from ..transmission.results import Result
 from . import cancer_tables, plots
 from .infection_tables import BAND, relative_fall
+from .network import chance_findings
+from .network_study import study_of
 from .study import Part, Picture, Section, Study
 from .text import percent, with_band
 
@@ -59,10 +60,7 @@ def _cohort_falls(study: Study, scope: _Scope, strategy: str) -> tuple[np.ndarra
 
 
 def _bands(study: Study, scope: _Scope, strategy: str) -> Levels:
-    def falls(model: Any) -> Levels:
-        return scope.falls(*(study.solve_long_run(model, name) for name in (None, strategy)))
-
-    draws = {} if study.draws is None else map_batch(falls, study.draws, on_host=True)
+    draws = {} if study.draws is None else study.over_draws(strategy, scope.falls)
     return {key: np.quantile(np.asarray(x), BAND) for key, x in draws.items()}
 
 
@@ -110,7 +108,7 @@ def comparison(study: Study) -> Part:
     """Each strategy's relative effect in each model."""
     if not study.scenario.others:
         return Part({}, [])
-    studies = [study, *map(Study, study.scenario.others)]
+    studies = [study, *map(study_of, study.scenario.others)]
     scope, effects = _Scope([x.model for x in studies]), []
     for each in studies:
         study.announce(f"Comparing models: {each.scenario.name}")
@@ -125,6 +123,7 @@ def comparison(study: Study) -> Part:
         f"{percent(x.fall.max())} fewer infections in the long run with the types that all have ({types})."
         for strategy, x in women.groupby("strategy", sort=False)
     ]
+    findings += [text for each in studies[1:] for text in chance_findings(each)]
     basis = (
         f"The falls are in the types ({types}) and ages ({scope.ages[0]}–{scope.ages[1]}) that every model "
         "has. Each keeps its own country's population, behaviour and screening, so the spread between them "

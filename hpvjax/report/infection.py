@@ -52,7 +52,7 @@ def _decline(study: Study, by_year: pd.DataFrame, lead: Type) -> Picture:
         return plots.picture(figure, caption + (bands if study.file.draws else ""))
 
 
-def _prevalence(study: Study) -> Picture:
+def prevalence_picture(study: Study) -> Picture:
     colours, types = plots.colours(study.strategies), study.model.types
     results = {**{name: study.long_run(name) for name in study.strategies}, NO_VACCINATION: study.long_run()}
     columns = min(len(types), 5) if len(types) != 6 else 3
@@ -164,7 +164,7 @@ def infection(study: Study) -> Part:
     )
     sections = [
         Section("The decline over time", [_decline(study, by_year, lead)]),
-        Section("Prevalence by age and type", [_prevalence(study)]),
+        Section("Prevalence by age and type", [prevalence_picture(study)]),
         Section("Herd effect", [_herd(study, long_run)]),
         Section("Elimination", [elimination, _threshold_table(frames["thresholds"])]),
     ]

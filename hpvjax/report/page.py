@@ -16,9 +16,12 @@ from .cancer import cancer
 from .comparison import comparison
 from .economics import economics
 from .infection import infection
+from .network import network
+from .network_study import NetworkStudy, study_of
 from .study import Part, Picture, Study
 
 PARTS: list[Callable[[Study], Part]] = [comparison, infection, cancer, economics, assumptions]
+NETWORK_PARTS: list[Callable[[Study], Part]] = [comparison, network, assumptions]
 
 
 class Report(NamedTuple):
@@ -30,8 +33,8 @@ class Report(NamedTuple):
 
 def make_report(scenario: Scenario, announce: Callable[[str], None] = lambda _: None) -> Report:
     """Run a scenario, telling `announce` of each stage."""
-    study = Study(scenario, announce)
-    parts = [part(study) for part in PARTS]
+    study = study_of(scenario, announce)
+    parts = [part(study) for part in (NETWORK_PARTS if isinstance(study, NetworkStudy) else PARTS)]
     announce("Writing")
     files = {f"{name}.csv": to_csv(table) for part in parts for name, table in part.tables.items()}
     headlines = {heading: cells for part in parts for heading, cells in part.summary.items()}

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from ..batching import map_batch
 from ..economics.strategy import fingerprint
 from ..io.scenario import Scenario
 from ..prevention.vaccination import unvaccinated
@@ -101,6 +102,14 @@ class Study:
     def future(self, strategy: str | None, herd_effect: bool = True) -> Result:
         """The central projection under a strategy, or without vaccination."""
         return self._once(self.solve_future, strategy, herd_effect)
+
+    def over_draws(self, strategy: str, compare: Callable[[Any, Any], Any]) -> Any:
+        """`compare(without, under a strategy)` in the long run, stacked over the draws."""
+
+        def one(model: CompartmentalModel) -> Any:
+            return compare(*(self.solve_long_run(model, name) for name in (None, strategy)))
+
+        return map_batch(one, self.draws, on_host=True)
 
     def _once(self, solve: Callable[..., Result], strategy: str | None, herd_effect: bool) -> Result:
         key = (solve, strategy, herd_effect)

@@ -33,10 +33,14 @@ def event_both_ways(rates, start, budget):
     return by_table, first_event(budget, start, (1.0, 2.0), list(rates))
 
 
-@given(st.lists(st.sampled_from([0.0, 0.5, 3.0]), min_size=3, max_size=3), st.floats(0, 2.5), st.floats(0.011, 2))
+@given(
+    st.lists(st.sampled_from([0.0, 0.5, 3.0]), min_size=3, max_size=3), st.floats(0, 2.5), st.floats(0.011, 2)
+)
 def test_an_event_comes_when_its_hazard_has_added_up(rates, start, budget):
     def spent(time):
-        return sum(rate * (np.clip(time, i, i + 1) - np.clip(start, i, i + 1)) for i, rate in enumerate(rates))
+        return sum(
+            rate * (np.clip(time, i, i + 1) - np.clip(start, i, i + 1)) for i, rate in enumerate(rates)
+        )
 
     for time in event_both_ways(np.array(rates), start, budget):
         np.testing.assert_allclose(spent(float(time)), min(budget, spent(3)), atol=1e-5)

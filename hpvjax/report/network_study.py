@@ -1,0 +1,80 @@
+"""A scenario being run in a network model, whose long run is a mean over late years."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..io.scenario import Scenario
+from ..io.scenario_network import years_to_long_run
+from ..network.matthijsse import Matthijsse
+from ..prevention.vaccination import unvaccinated
+from .study import Study
+
+
+class NetworkStudy(Study):
+    """One simulation for each strategy, and one more in which all the draws share a network."""
+
+    def __init__(self, scenario: Scenario, announce: Callable[[str], None] = lambda _: None) -> None:
+        super().__init__(scenario, announce)
+        programmes = [p for sequence in self.strategies.values() for p in sequence]
+        self.span, self.pooled = years_to_long_run(self.file, programmes)
+        self._central = functools.cache(self._simulate_central)
+        self._drawn = functools.cache(self._simulate_draws)
+
+    def _simulate(self, model: Any, strategy: str | None, **options: Any) -> Any:
+        from ..network.simulate import simulate_network
+
+        programmes = self.strategies[strategy or next(iter(self.strategies))]
+        options |= {"n": self.file.people, "step": self.file.step, "key": self.key}
+        return jax.device_get(
+            simulate_network(model, programmes if strategy else unvaccinated(programmes), **options)
+        )
+
+    def _simulate_central(self, strategy: str | None) -> Any:
+        self.announce(f"Simulating {self.file.people:,} people: {strategy or 'no vaccination'}")
+        return self._simulate(self.model, strategy, years=self.span, from_year=self.file.from_year)
+
+    def _simulate_draws(self, strategy: str | None) -> Any:
+        self.announce(f"Running {self.file.draws} parameter draws: {strategy or 'no vaccination'}")
+        late = self.years[0] + (self.span - self.pooled if strategy else 0)
+        return self._simulate(
+            self.draws, strategy, years=self.pooled, from_year=int(late), by_year=False, detailed=False
+        )
+
+    def long_run(self, strategy: str | None = None, herd_effect: bool = True) -> Any:
+        """The mean over the last years; without vaccination, over all. Age differences are left out."""
+        result, years = self._central(strategy), slice(-self.pooled if strategy else 0, None)
+        people = result.population[years]
+
+        def pooled(x: np.ndarray) -> np.ndarray:
+            total = np.einsum("y...sa,ysa->...sa", x[years], people)
+            return np.divide(total, people.sum(0), out=np.zeros_like(total), where=people.any(0))
+
+        measures = {name: pooled(x) for name, x in result.measures.items() if "age_difference" not in name}
+        return dataclasses.replace(result, measures=measures, population=people.sum(0), first_year=None)
+
+    def future(self, strategy: str | None, herd_effect: bool = True) -> Any:
+        """The scenario's years. Without vaccination nothing changes over them, so it is their mean."""
+        if strategy is None:
+            return self.long_run()
+        result = self._central(strategy)
+        measures, people = jax.tree.map(lambda x: x[: self.file.years], (result.measures, result.population))
+        return dataclasses.replace(result, measures=measures, population=people)
+
+    def over_draws(self, strategy: str, compare: Callable[[Any, Any], Any]) -> Any:
+        """`compare(without, under a strategy)` in the long run, on results with an axis of draws."""
+        return compare(self._drawn(None), self._drawn(strategy))
+
+    def died_out(self) -> list[Any]:
+        """The types that are gone by the end even without vaccination."""
+        left = self._central(None).incidence[-1].sum((1, 2))
+        return [hpv for hpv, x in zip(self.model.types, left, strict=True) if not x]
+
+
+def study_of(scenario: Scenario, announce: Callable[[str], None] = lambda _: None) -> Study:
+    """The kind of study that the scenario's model needs."""
+    return (NetworkStudy if isinstance(scenario.model, Matthijsse) else Study)(scenario, announce)

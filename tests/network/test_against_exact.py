@@ -1,0 +1,78 @@
+"""Small versions of the checks in experiments/check_network.py."""
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit, logit
+
+from experiments.check_network import both_ways
+from experiments.network_evidence import in_bands
+from hpvjax.calibration.descent import descend
+from hpvjax.calibration.grid import Grid, grid_search
+from hpvjax.calibration.observed import Binomial
+from hpvjax.network.infections import weibull
+from hpvjax.network.slots import waits
+
+
+def test_a_small_case_agrees_with_the_exact_simulation(hard):
+    for label, (exact, ours) in both_ways(hard, False, (4, 16), 1500, 3, 12).items():
+        assert stats.ttest_ind(exact, ours).pvalue > 1e-3, label
+        assert ours.std() < 0.3 * abs(ours.mean()), f"{label} is too noisy to show anything"
+
+
+def test_halving_the_step_leaves_prevalence_as_it_is(hard, at_points, pooled):
+    model = at_points(transmission_probability=np.linspace(0.2, 0.5, 16))
+    usual, half = (
+        pooled(model, years=30, step=x, replicates=3).mean("prevalence").mean((0, 2, 3))
+        for x in (0.25, 0.125)
+    )
+    change = np.asarray(half / usual - 1)
+    assert abs(change.mean()) < 0.03 + 2 * stats.sem(change) < 0.12
+
+
+@pytest.mark.parametrize("shape", [0.25, 1, 4])
+def test_durations_have_their_distribution_far_below_any_step(shape):
+    draw = jax.jit(lambda words, power: weibull(waits(words, 3, np.arange(50_000), "float32"), 4.3, power))
+    durations = draw(np.array([[12], [34]], np.uint32), 1 / shape)
+    assert stats.kstest(durations, stats.weibull_min(shape, scale=4.3).cdf).pvalue > 0.01
+
+
+def test_seeded_infections_and_their_immunity_last_as_they_should(hard, yearly):
+    closed = {
+        "mortality": 0,
+        "emigration_rate": 0,
+        "immigrant_share": 0,
+        "fertility": 0,
+        "hysterectomy_rate": 0,
+    }
+    model = hard.replace(transmission_probability=0, initial_prevalence=1, **closed)
+    result, rng = yearly(model, burn_in=1, replicates=4), np.random.default_rng(0)
+    clears = 1.0 * rng.weibull(0.5, 100_000)  # HPV16 in men
+    wanes = clears + 0.5 * rng.weibull(0.25, 100_000)
+    for year in (1, 3, 8):
+        infected, immune = (
+            result.mean(x, (year + 16, year + 39))[:, year - 1, 0, 1].mean() for x in ("prevalence", "immune")
+        )
+        assert infected == pytest.approx(np.clip(clears - year, 0, 1).mean(), abs=0.035)
+        ends = [((clears < time) & (time < wanes)).mean() for time in (year, year + 1)]
+        assert immune == pytest.approx(np.mean(ends), abs=0.035)
+
+
+def test_planted_parameters_are_recovered_by_both_methods(at_points, pooled):
+    def simulate(points, key):
+        rows = np.resize(points, (16, 2))
+        model = at_points(transmission_probability=expit(rows[:, 0]), immunity_scale=np.exp(rows[:, 1]))
+        result = pooled(model.replace(immunity_shape=1, infection_scale_men=2), burn_in=15, years=60, key=key)
+        bands = in_bands(result, bands=((15, 19), (20, 24), (25, 29), (30, 39)))
+        return bands[: len(points), 0]
+
+    planted, tested = np.array([logit(0.1), np.log(2)]), np.full(4, 3000)
+    truth = np.mean([simulate(planted[None], jax.random.key(seed))[0] for seed in (1, 2)], 0)
+    study, grid = Binomial(0.94 * truth * tested, tested, 0.94), Grid.between([-2.5, -1], [0, 4], 4)
+    (surface,) = grid_search(
+        lambda x, key: simulate(x[0], key)[None], [study], [grid], jax.random.key(3), [4]
+    )
+    fit = descend(simulate, study, grid.centre, jax.random.key(4), iterations=5, spread=0.3)
+    for found in (surface.best()[0], fit.optimum):
+        assert (abs(found - planted) < abs(grid.centre - planted) / 2).all(), (found, planted)
