@@ -19,7 +19,7 @@ ROUTINE = {"age": 18, "uptake": (0.5, 0.2), "efficacy": (0.9, 0.6), "waning": 0.
 
 
 def hard_case(model: Any) -> Any:
-    """Much happens within a step: most infections and spells of immunity, and many partnerships, are shorter."""
+    """Much happens within a step: many infections, spells of immunity and partnerships are shorter."""
     return model.replace(
         transmission_probability=[0.15, 0.3],
         infection_shape=[0.5, 1],
@@ -58,7 +58,7 @@ def both_ways(
 
 def against_exact(model: Any) -> None:
     print_row("Measure, type, sex", "Exact", "`simulate_network`", "Off by", "In standard errors")
-    for label, (exact, ours) in both_ways(hard_case(model), False, (40, 200), 1500, 3, 12).items():
+    for label, (exact, ours) in both_ways(hard_case(model), False, (30, 100), 1500, 3, 12).items():
         error = np.sqrt(exact.var(ddof=1) / len(exact) + ours.var(ddof=1) / len(ours))
         gap = ours.mean() - exact.mean()
         print_row(

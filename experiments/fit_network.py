@@ -7,8 +7,8 @@
 
 `shapes` searches every form of immunity for one Weibull shape of infection. `refine` takes the best of a
 scenario to a larger population and fits the metamodel. `optax` sets the gradient fit beside a grid search.
-`preset` writes the Weibull optimum and its accepted draws into the preset. Each stage takes a few minutes, and
-keeps its figures in the file `--fits` for the next and for `reproduce_network`.
+`preset` writes the Weibull optimum and its accepted draws into the preset. Each stage takes a few minutes,
+and keeps its figures in the file `--fits` for the next and for `reproduce_network`.
 """
 
 import argparse
@@ -37,7 +37,8 @@ PAPER_SHAPE = 0.5
 WOMEN, MEN = np.array([0.575, 0.73]), np.array([2.1, 1.07])  # scales of infection at the paper's shape
 ROUGHLY = dict(zip(SHAPES, (0.04, 0.1, 0.2, 0.3, 0.3), strict=True))  # transmission, to centre the first grid
 SMALL = {"n": 30_000, "burn_in": 50, "years": 30, "chunk_size": 48}
-LARGE = {"n": 100_000, "burn_in": 50, "years": 60}
+LARGE = {"n": 100_000, "burn_in": 45, "years": 45}
+MIDDLING = {"n": 50_000, "burn_in": 45, "years": 35, "chunk_size": 50}
 DRAWS = 200
 
 
@@ -146,7 +147,7 @@ def metamodel(row: dict[str, Any]) -> Metamodel:
 
 def refine(model: Any, studies: list, starts: list[dict[str, Any]]) -> list[dict[str, Any]]:
     forms = [Form(*row["form"]) for row in starts]
-    size = 4 if len(starts[0]["point"]) > 1 else 9
+    size = 4 if len(starts[0]["point"]) > 1 else 16
     grids = [Grid(np.array(row["point"]), 2 * np.array(row["axes"]), size) for row in starts]
     surfaces = grid_search(simulator(model, forms, LARGE), studies, grids, jax.random.key(4), [size])
     rows = [{"form": form, **summarise(surface)} for form, surface in zip(forms, surfaces, strict=True)]
@@ -158,7 +159,7 @@ def optax_fit(model: Any, studies: list, optima: list[dict[str, Any]]) -> dict[s
     """HPV16 from the same box, in populations of one size: by three grids, and by descent from its middle."""
     forms, reference = [Form(*optima[0]["form"])] * 2, metamodel(optima[0])
     # The second type is left uninfected.
-    both = simulator(model, forms, {"n": 60_000, "burn_in": 50, "years": 40})
+    both = simulator(model, forms, MIDDLING)
 
     def simulate(points: np.ndarray, key: Any) -> np.ndarray:
         return both(np.stack([points, np.full_like(points, -20)]), key)[0]
@@ -192,10 +193,8 @@ def preset(model: Any, studies: list, optima: list[dict[str, Any]]) -> Any:
         [x.optimum, *(point for point in box if x.distance(point) < 3.5)]
         for x, box in zip(quadratics, boxes, strict=True)
     ]
-    points = np.array([x[: 2 * DRAWS] for x in near])
-    predicted = simulator(model, forms, {"n": 60_000, "burn_in": 50, "years": 40, "chunk_size": 50})(
-        points, keys[2]
-    )
+    points = np.array([x[: 7 * DRAWS // 4] for x in near])
+    predicted = simulator(model, forms, MIDDLING)(points, keys[2])
     kept = [
         x[1:][accepted(study, y[0], y[1:], 2)] - x[0]
         for x, y, study in zip(points, predicted, studies, strict=True)
@@ -205,18 +204,23 @@ def preset(model: Any, studies: list, optima: list[dict[str, Any]]) -> Any:
     fitted = batch(model, forms, points[:, :1])
     fitted = model.replace(**{name: fitted.values[name][0] for name in INFECTION})
     source = (
-        "python -m experiments.fit_network, to women's prevalence in output of the Dutch compartmental model (not "
-        "observations) from github.com/BirgitSollie/HPV-COMPARE, with the sample sizes of Matthijsse et al. 2015"
+        "python -m experiments.fit_network, to women's prevalence in output of the Dutch compartmental "
+        "model (not observations) from github.com/BirgitSollie/HPV-COMPARE, with the sample sizes of "
+        "Matthijsse et al. 2015"
     )
     names = ("transmission_probability", "infection_shape", "immunity_shape", "immunity_scale")
-    held = "python -m experiments.fit_network: at the fitted shape, it keeps the {} implied by Matthijsse et al. 2015"
+    held = (
+        f"python -m experiments.fit_network: at the fitted shape, it keeps the {} implied by Matthijsse et "
+        "al. 2015"
+    )
     sources = dict.fromkeys(names, source) | {
         "infection_scale_women": held.format("mean"),
         "infection_scale_men": held.format("median"),
     }
     express = (
-        "transmission probabilities and durations of immunity whose prevalence by age a study of 24,000 women could "
-        "not tell from the best fit. They leave out all doubt about behaviour and about the shapes of the durations."
+        "transmission probabilities and durations of immunity whose prevalence by age a study of 24,000 "
+        "women could not tell from the best fit. They leave out all doubt about behaviour and about the "
+        "shapes of the durations."
     )
     draws = {"transmission_probability": offsets[..., 0], "immunity_scale": offsets[..., 1]}
     return as_preset(model, fitted, sources, draws, express)

@@ -3,8 +3,8 @@
     python -m experiments.fit_network_behaviour surveys
     python -m experiments.fit_network_behaviour chlamydia
 
-`surveys` fits debut, waits, the spread and age pattern of activity and the chance of a steady partnership. The
-figures are too few to settle these, so each is also held near a starting value. `chlamydia` then fits the
+`surveys` fits debut, waits, the spread and age pattern of activity and the chance of a steady partnership.
+The figures are too few to settle these, so each is also held near a starting value. `chlamydia` then fits the
 length of a casual partnership, which the surveys hardly see. No HPV figure is used.
 """
 
@@ -87,9 +87,9 @@ def fit_surveys(model: Any) -> tuple[Any, dict[str, str]]:
     print("Deviance", fit.deviance.round(1), f"with {fit.remaining:.1f} standard errors to go")
     print("Factors", np.exp(fit.optimum).round(2))
     source = (
-        f"{COMMAND} surveys, to the median age at debut (Rutgers 2017), the shares with several partners in a year "
-        "(Statistics Netherlands 2016), the partner rates at 18-29 of the preset netherlands and an assumed 80% "
-        "with a partner at 25-60, and held near starting values"
+        f"{COMMAND} surveys, to the median age at debut (Rutgers 2017), the shares with several partners in "
+        "a year (Statistics Netherlands 2016), the partner rates at 18-29 of the preset netherlands and an "
+        "assumed 80% with a partner at 25-60, and held near starting values"
     )
     names = ("debut_rate", "activity_shape", "availability_wait", "steady_probability", "activity")
     share = {"immigrant_share": f"{COMMAND} surveys, to keep the number of births constant"}
@@ -121,7 +121,10 @@ def fit_chlamydia(model: Any) -> tuple[Any, dict[str, str]]:
     observed = Normal(np.array([share]), np.array([high - low]) / 3.92)
     grid = Grid.between([np.log(0.84)], [np.log(1)], 3)
     (surface,) = grid_search(simulate, [observed], [grid], jax.random.key(2))
-    source = f"{COMMAND} chlamydia: casual ones, to chlamydia in women of 15-29 (van Bergen et al. 2005, Sex Transm Infect 81:17); steady ones are as in STDSIM's input for Kisumu"
+    source = (
+        f"{COMMAND} chlamydia: casual ones, to chlamydia in women of 15-29 (van Bergen et al. 2005, Sex "
+        "Transm Infect 81:17); steady ones are as in STDSIM's input for Kisumu"
+    )
     return lasting(surface.best()[0][0]), {"partnership_duration": source}
 
 

@@ -276,7 +276,7 @@ class Exact:
         return seen
 
     def summary(self, burn_in: int, years: int, ages: tuple[int, int]) -> dict[tuple[str, Any, int], float]:
-        """(measure, type's place or None, sex) -> its mean over those ages and the years after the burn-in."""
+        """(measure, type's place or None, sex) -> its mean at those ages, after the burn-in."""
         sums: collections.Counter = collections.Counter()
         for year in range(burn_in + years):
             if year > 0:

@@ -1,8 +1,8 @@
 """Transmission along partnerships, for every strain and parameter point at once.
 
-An infection's start, its end and the end of the immunity after it are exact times, however short. A step finds
-at most one new infection per person and strain. What that one causes within the same step is found in the
-next, which looks back to its start, so it is late but not lost.
+An infection's start, its end and the end of the immunity after it are exact times, however short. A step
+finds at most one new infection per person and strain. What that one causes within the same step is found in
+the next, which looks back to its start, so it is late but not lost.
 
 Work is spent only on partnerships with a member who is infected at some parameter point.
 """

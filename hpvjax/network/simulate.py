@@ -35,7 +35,7 @@ def check_network(model: Any, programme: Programme, n: int, step: float | None) 
     """Refuse what the simulation cannot honour, and give the programmes."""
     if not isinstance(model, Matthijsse):
         raise InputError(
-            f"expected a network model, such as hpvjax.load('netherlands-network'), not {type(model).__name__}"
+            f"expected a network model, such as 'netherlands-network', not {type(model).__name__}"
         )
     for name in _SHAPES:
         checks.within(name, model.values[name], 0.05, 1000)

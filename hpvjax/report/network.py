@@ -91,8 +91,8 @@ def _lifetimes(results: dict[str, Any]) -> pd.DataFrame:
 def chance_findings(study: Study) -> list[str]:
     """A warning for each type that a network loses without any vaccination."""
     return [
-        f"In {study.scenario.name}, {type_name(hpv)} dies out without vaccination, so its fall means nothing. "
-        "If that is by chance, raise people."
+        f"In {study.scenario.name}, {type_name(hpv)} dies out without vaccination, so its fall means "
+        "nothing. If that is by chance, raise people."
         for hpv in (study.died_out() if isinstance(study, NetworkStudy) else [])
     ]
 
@@ -114,12 +114,12 @@ def network(study: Any) -> Part:
         )
 
     falls = long_run[long_run.measure == "incidence"]
-    summary = {
-        f"Long-run fall in infections: {'all types' if hpv == ALL_TYPES else type_name(str(hpv))}, {_PEOPLE[str(sex)]}": {
-            row.strategy: with_band(row) for _, row in rows.iterrows()
+    summary = {}
+    for (hpv, sex), rows in falls.groupby(["hpv", "sex"], sort=False):
+        label = f"{type_name(str(hpv))}, {_PEOPLE[str(sex)]}"
+        summary[f"Long-run fall in infections: {label}"] = {
+            x.strategy: with_band(x) for _, x in rows.iterrows()
         }
-        for (hpv, sex), rows in falls.groupby(["hpv", "sex"], sort=False)
-    }
     names = " and ".join(map(type_name, study.model.types))
     findings = [
         f"{row.strategy}: in the long run, women get {percent(row.fall)} fewer infections with {names}."
@@ -127,9 +127,9 @@ def network(study: Any) -> Part:
     ]
     last = study.years[0] + study.span - 1
     basis = (
-        f"These figures come from one simulation of {study.file.people:,} people, so they move with the seed. The "
-        f"long run is the mean of {last + 1 - study.pooled}–{last}. Nobody brings an infection from abroad, so a "
-        "type that becomes rare dies out, sooner than in a whole country."
+        f"These figures come from one simulation of {study.file.people:,} people, so they move with the "
+        f"seed. The long run is the mean of {last + 1 - study.pooled}–{last}. Nobody brings an infection "
+        "from abroad, so a type that becomes rare dies out, sooner than in a whole country."
     )
     lifetimes = (
         f"Women in the long run: their infections by ages {_LATE_IN_LIFE[0]}–{_LATE_IN_LIFE[1]}, and their "
