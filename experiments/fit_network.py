@@ -1,6 +1,6 @@
 """Fit transmission and immunity in the network model, by the method of Matthijsse et al. 2015.
 
-    python -m experiments.fit_network --reference DIR shapes 0.25   # and 0.5, 1, 2, 4
+    python -m experiments.fit_network --reference DIR shapes 0.25   # and 0.5 and 1; 2 and 4 with --rounds 1
     python -m experiments.fit_network --reference DIR refine weibull   # and none, exponential, falling
     python -m experiments.fit_network --reference DIR optax
     python -m experiments.fit_network --reference DIR preset
@@ -97,11 +97,11 @@ def scenario_of(form: Form) -> str:
     return form.immunity if isinstance(form.immunity, str) else "exponential" if form == (1, 1) else "weibull"
 
 
-def shapes(model: Any, studies: list, infection: float) -> list[dict[str, Any]]:
+def shapes(model: Any, studies: list, infection: float, rounds: int) -> list[dict[str, Any]]:
     rows = []
     for kinds, size in (([*SHAPES, "falling"], 4), (["none"], 9)):
         forms = [Form(infection, kind) for kind in kinds for _ in studies]
-        grids, sizes = [form.grid(size) for form in forms], [size] * (2 if size < 9 else 1)
+        grids, sizes = [form.grid(size) for form in forms], [size] * min(rounds - 1, 2 if size < 9 else 1)
         surfaces = grid_search(
             simulator(model, forms, SMALL), studies * len(kinds), grids, jax.random.key(3), sizes
         )
@@ -210,7 +210,7 @@ def preset(model: Any, studies: list, optima: list[dict[str, Any]]) -> Any:
     )
     names = ("transmission_probability", "infection_shape", "immunity_shape", "immunity_scale")
     held = (
-        f"python -m experiments.fit_network: at the fitted shape, it keeps the {} implied by Matthijsse et "
+        "python -m experiments.fit_network: at the fitted shape, it keeps the {} implied by Matthijsse et "
         "al. 2015"
     )
     sources = dict.fromkeys(names, source) | {
@@ -233,13 +233,16 @@ def main() -> None:
     parser.add_argument("stage", choices=("shapes", "refine", "optax", "preset"))
     parser.add_argument("which", nargs="?")
     parser.add_argument("--reference", type=Path, required=True)
+    parser.add_argument("--rounds", type=int, default=3, help="the grids for each pair of shapes")
     parser.add_argument("--fits", type=Path, default=FITS)
     parser.add_argument("--out", type=Path, default=SETTINGS["netherlands-network"])
     options = parser.parse_args()
     model, studies = hj.load("netherlands-network"), evidence.stand_in(options.reference)
     fits = json.loads(options.fits.read_text()) if options.fits.exists() else {}
     if options.stage == "shapes":
-        fits[f"shapes {float(options.which):g}"] = shapes(model, studies, float(options.which))
+        fits[f"shapes {float(options.which):g}"] = shapes(
+            model, studies, float(options.which), options.rounds
+        )
     elif options.stage == "refine":
         fits[options.which] = refine(model, studies, best_rows(fits, options.which))
     elif options.stage == "optax":

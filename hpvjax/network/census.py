@@ -66,8 +66,8 @@ def census(
     infection = {"prevalence": _by_block(jnp.maximum(now.clears - time, 0))}
     if not detailed:
         return Counts({}, infection)
-    immune = (now.count > 0) & (now.clears <= time) & (time < now.susceptible)
-    count = jnp.where(hosts.people.present(time)[:, None, None], now.count, 0)
+    immune = (now.number > 0) & (now.clears <= time) & (time < now.susceptible)
+    count = jnp.where(hosts.people.present(time)[:, None, None], now.number, 0)
     with_any = jnp.where(hosts.is_hpv[None, :, None], count, 0).sum(1, keepdims=True)
     shares = immune.astype(time.dtype), *_so_far(count), *_so_far(with_any)
     infection |= dict(zip(("immune", *_LIFETIME, *_ANY_TYPE), map(_by_block, shares), strict=True))

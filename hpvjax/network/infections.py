@@ -32,14 +32,14 @@ class Episode(NamedTuple):
     start: Array
     clears: Array
     susceptible: Array  # from when
-    count: Array  # of infections so far
+    number: Array  # of infections so far
     found: Array  # the number of the step that found it
     unprotected: Array  # 1 if an earlier one kept a vaccine from taking
 
     def missed(self, dosed: Array) -> Array:
         """Whether the person was infected or immune when vaccinated."""
         return (self.unprotected > 0) | (
-            (self.count > 0) & (self.start <= dosed) & (dosed < self.susceptible)
+            (self.number > 0) & (self.start <= dosed) & (dosed < self.susceptible)
         )
 
 
@@ -110,7 +110,7 @@ def _transmission_time(c: _Contact, step: Step) -> Array:
     unseen = c.is_new | (jnp.maximum(source.found, target.found) == step.number - 1)
     opens = jnp.maximum(c.opens, jnp.where(unseen, step.horizon, step.start))
     opens = jnp.maximum(opens, jnp.maximum(source.start, target.susceptible))
-    rate = c.contacts * c.transmission * jnp.exp(target.count * c.log_retained)
+    rate = c.contacts * c.transmission * jnp.exp(target.number * c.log_retained)
     dosed, leaky, lost, risk = c.protection
     risk = jnp.where(leaky | ~target.missed(dosed), risk, 1)
     time = first_event(c.budget, opens, (dosed, lost), (rate, rate * risk, rate))
@@ -188,11 +188,11 @@ def infect(
 
         def course() -> tuple[Array, Array]:
             old = Episode(*jnp.unstack(before, axis=1))
-            luck = waits(words, cohort * _OCCASIONS + old.count.astype(jnp.int32), name, start.dtype)
+            luck = waits(words, cohort * _OCCASIONS + old.number.astype(jnp.int32), name, start.dtype)
             clears = jnp.minimum(start + weibull(luck[0], *infection), until)
             susceptible = jnp.minimum(clears + weibull(luck[1], *immunity), until)
             found, missed = jnp.full_like(start, step.number), old.missed(dosed).astype(start.dtype)
-            new = jnp.stack(Episode(start, clears, susceptible, old.count + 1, found, missed), 1)
+            new = jnp.stack(Episode(start, clears, susceptible, old.number + 1, found, missed), 1)
             hit, counted = (start < until)[:, None], jnp.stack([jnp.ones_like(start), clears - start], 1)
             return jnp.where(hit, new, before), jnp.where(hit, counted, 0)
 

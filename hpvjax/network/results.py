@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class NetworkResult(ByAge):
+class NetworkResult(ByAge, eqx.Module):
     """Measures [draw, replicate, year, type, sex, age], women first, with the leading axes that apply.
 
     Each is an attribute. Those of behaviour, of chlamydia and of all types together have no type axis.

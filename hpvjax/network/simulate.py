@@ -80,7 +80,8 @@ def _measured(
         whole = jax.tree.map(
             lambda x: jnp.where(outcome.had_room.all(), x, jnp.nan), (found, people["population"])
         )
-        return *jax.tree.map(lambda x: x if by_year else x[0], whole), outcome.had_room
+        found, population = jax.tree.map(lambda x: x if by_year else x[0], whole)
+        return found, population, outcome.had_room
 
     return jax.tree.map(lambda x: x if by_point else x[0], jax.vmap(at_point, -1)(infection))
 

@@ -52,13 +52,13 @@ def calendar(first_year: Array, count: int) -> Any:
     return (first.astype(int) if (first % 1 == 0).all() else first)[..., None] + np.arange(count)
 
 
-class ByAge(eqx.Module):
+class ByAge:
     """Named measures whose last axes are sex and age, with the population that weighs them."""
 
-    measures: eqx.AbstractVar[dict[str, Array]]
-    population: eqx.AbstractVar[Array]
-    types: eqx.AbstractVar[Types]
-    age_range: eqx.AbstractVar[range]
+    measures: dict[str, Array]
+    population: Array
+    types: Types
+    age_range: range
 
     def __getattr__(self, name: str) -> Array:
         measures = self.__dict__.get("measures", {})
@@ -98,7 +98,7 @@ class ByAge(eqx.Module):
         return sum(times * x for times, x in zip(times_counted(self.types), by_type, strict=True))  # type: ignore[return-value]
 
 
-class Result(ByAge):
+class Result(ByAge, eqx.Module):
     """Measures by [type, sex, age], women first; a projection has a year axis before those.
 
     Each measure is an attribute, such as `.prevalence` and `.incidence`. It is a mean over a year of age,
