@@ -26,7 +26,7 @@ def hard_case(model: Any) -> Any:
         infection_scale_women=[0.4, 0.8],
         infection_scale_men=[1, 0.6],
         immunity_shape=0.25,
-        immunity_scale=[0.5, 0],
+        immunity_scale=[0.5, 0.01],
         susceptibility_loss=[0, 0.5],
         initial_prevalence=0.3,
         hysterectomy_rate=0.005,

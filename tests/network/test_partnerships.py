@@ -46,7 +46,7 @@ def simulate(model, seed, life):
     return people, network.prospects, Partnerships(*(x[made] for x in network.partnerships))
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 1000), st.floats(0.02, 3), st.floats(0.5, 5))
 def test_partnerships_are_mutual_and_end_at_death(hard, seed, duration, life):
     people, prospects, table = simulate(

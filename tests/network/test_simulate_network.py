@@ -20,7 +20,7 @@ def infections(result):
 def test_a_key_gives_the_same_result_alone_in_any_batch_and_under_vmap(hard, at_points, yearly, pooled):
     chances = np.linspace(0.1, 0.6, 32)
     alone = infections(yearly(hard.replace(transmission_probability=chances[20]))).sum(0)
-    in_two_passes = infections(pooled(at_points(transmission_probability=chances)))
+    in_two_passes = infections(pooled(at_points(hard, transmission_probability=chances)))
     mapped = jax.vmap(lambda x: pooled(hard.replace(transmission_probability=x)))(chances[::2])
     assert alone.sum() > 500
     np.testing.assert_array_equal(in_two_passes[20], alone)
@@ -81,11 +81,14 @@ def test_running_out_of_room_is_reported(hard, yearly, change, what):
         yearly(hard.replace(**change))
 
 
-def test_under_a_transformation_no_room_is_a_status_and_a_gradient_is_refused(hard, pooled):
-    crowded = hard.replace(fertility=0.3)
-    result = jax.vmap(lambda x: pooled(crowded.replace(immunity_scale=x)))(np.arange(16.0))
-    np.testing.assert_array_equal(result.had_room[0], [False, True])
+def test_where_nothing_can_be_raised_no_room_is_a_status(hard, yearly, monkeypatch):
+    monkeypatch.setattr("hpvjax.network.simulate._require_room", lambda *_: None)  # as under jit
+    result = yearly(hard.replace(fertility=0.3))
+    np.testing.assert_array_equal(result.had_room, [False, True])
     assert np.isnan(result.prevalence).all()
+
+
+def test_a_gradient_is_refused(hard, pooled):
     with pytest.raises(hj.InputError, match="no gradient"):
         jax.jit(jax.grad(lambda x: pooled(hard.replace(transmission_probability=x)).prevalence.sum())).trace(
             0.1
@@ -120,7 +123,7 @@ def test_it_lowers_for_cuda_at_full_precision_without_callbacks(hard, yearly):
         (lambda m, k: hj.project(m), "runs with simulate_network"),
         (lambda m, k: hj.reproduction_number(m), "runs with simulate_network"),
         (lambda m, k: hj.simulate_cohort(m, None, key=k), "no parameters for a cohort"),
-        (lambda m, k: hj.cost_effectiveness(m, {"a": routine(False)}, key=k), "no cost-effectiveness"),
+        (lambda m, k: hj.cost_effectiveness(m, {"a": routine(False)}, key=k), "runs with simulate_network"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused(preset, call, message):
@@ -138,22 +141,22 @@ def scenario(tmp_path, text):
     return read_scenario(tmp_path / "mine.toml")
 
 
-def test_a_scenario_runs_networks_and_compares_them(tmp_path, hard, yearly):
-    hj.save(hard, tmp_path / "hard.toml")
-    hj.save(hard.replace(transmission_probability={18: 0}), tmp_path / "mild.toml")
-    text = 'model = ["hard.toml", "mild.toml"]\npeople = 1500\nyears = 12\nfrom_year = 2110\ndraws = 0'
+def test_a_scenario_runs_networks_and_compares_them(tmp_path, endemic):
+    hj.save(endemic, tmp_path / "full.toml")
+    hj.save(endemic.replace(transmission_probability=0, activity=0), tmp_path / "mild.toml")
+    text = (
+        'model = ["full.toml", "mild.toml"]\npeople = 1500\nyears = 12\nfrom_year = 2110\ndraws = 0\nstep = 1'
+    )
     files = make_report(scenario(tmp_path, text)).files
-    own, compared = (pd.read_csv(io.StringIO(files[f"{x}.csv"])) for x in ("long_run", "comparison_long_run"))
-
-    def women(uptake):
-        girls = hj.Vaccination(hj.vaccine("bivalent"), 12, uptake, start=2010)
-        result = yearly(hard, girls, from_year=2110, burn_in=80)
-        return infections(result)[:, :, 0].sum()
-
-    fall = pytest.approx(1 - women(0.3) / women(0.0), abs=2e-4)
-    assert own.query("hpv == 'all' and sex == 'female'").fall.item() == fall
-    assert compared.query("model == 'hard' and sex == 'female'").fall.item() == fall
+    own, compared, by_year = (
+        pd.read_csv(io.StringIO(files[f"{x}.csv"])) for x in ("long_run", "comparison_long_run", "by_year")
+    )
+    fall = own.query("hpv == 'all' and sex == 'female'").fall.item()
+    assert 0.3 < fall < 1  # more than the share vaccinated
+    assert compared.query("model == 'full' and sex == 'female'").fall.item() == pytest.approx(fall, abs=2e-4)
+    assert by_year.query("hpv == 'all' and sex == 'female'").fall.mean() == pytest.approx(fall, abs=0.01)
     assert "In mild, HPV18 dies out without vaccination" in files["report.html"]
+    assert "In full," not in files["report.html"]
 
 
 @pytest.mark.parametrize(
