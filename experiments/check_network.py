@@ -58,7 +58,7 @@ def both_ways(
 
 def against_exact(model: Any) -> None:
     print_row("Measure, type, sex", "Exact", "`simulate_network`", "Off by", "In standard errors")
-    for label, (exact, ours) in both_ways(hard_case(model), False, (30, 100), 1500, 3, 12).items():
+    for label, (exact, ours) in both_ways(hard_case(model), False, (20, 100), 1500, 3, 12).items():
         error = np.sqrt(exact.var(ddof=1) / len(exact) + ours.var(ddof=1) / len(ours))
         gap = ours.mean() - exact.mean()
         print_row(
@@ -70,9 +70,9 @@ def against_exact(model: Any) -> None:
         )
 
 
-def halving(model: Any, replicates: int) -> None:
+def halving(model: Any, replicates: int, n: int, burn_in: int, years: int) -> None:
     def prevalence(step: float) -> np.ndarray:
-        options: Any = {"n": 100_000, "burn_in": 30, "years": 50, "by_year": False, "detailed": False}
+        options: Any = {"n": n, "burn_in": burn_in, "years": years, "by_year": False, "detailed": False}
         result = hj.simulate_network(
             model, key=jax.random.key(0), step=step, replicates=replicates, **options
         )
@@ -94,7 +94,8 @@ def main() -> None:
     if options.check == "exact":
         against_exact(model)
     else:
-        halving(model, options.replicates)
+        for each in (hard_case(model), model):
+            halving(each, options.replicates, 50_000, 5, 20)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Fit transmission and immunity in the network model, by the method of Matthijsse et al. 2015.
 
     python -m experiments.fit_network --reference DIR shapes 0.25   # and 0.5 and 1; 2 and 4 with --rounds 1
-    python -m experiments.fit_network --reference DIR refine weibull   # and none, exponential, falling
+    python -m experiments.fit_network --reference DIR refine weibull,none,exponential,falling
     python -m experiments.fit_network --reference DIR optax
     python -m experiments.fit_network --reference DIR preset
 
@@ -27,7 +27,7 @@ from experiments import network_evidence as evidence
 from experiments.fitted import as_preset
 from hpvjax.calibration.descent import descend
 from hpvjax.calibration.grid import Grid, Surface, grid_search
-from hpvjax.calibration.metamodel import Metamodel, accepted, fit_metamodel
+from hpvjax.calibration.metamodel import Metamodel, accepted, fit_metamodel, smoother
 from hpvjax.network.matthijsse import INFECTION
 from hpvjax.presets import SETTINGS
 
@@ -35,9 +35,9 @@ FITS = Path(__file__).with_name("network_fits.json")
 SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0)
 PAPER_SHAPE = 0.5
 WOMEN, MEN = np.array([0.575, 0.73]), np.array([2.1, 1.07])  # scales of infection at the paper's shape
-ROUGHLY = dict(zip(SHAPES, (0.2, 0.1, 0.1, 0.1, 0.1), strict=True))  # transmission, to centre the first grid
+ROUGHLY = dict(zip(SHAPES, (0.2, 0.1, 0.2, 0.1, 0.1), strict=True))  # transmission, to centre the first grid
 SMALL = {"n": 30_000, "burn_in": 50, "years": 30, "chunk_size": 48}
-LARGE = {"n": 100_000, "burn_in": 45, "years": 45}
+LARGE = {"n": 100_000, "burn_in": 45, "years": 45, "chunk_size": 50}
 MIDDLING = {"n": 50_000, "burn_in": 45, "years": 35, "chunk_size": 50}
 DRAWS = 200
 
@@ -124,20 +124,34 @@ def shapes(model: Any, studies: list, infection: float, rounds: int) -> list[dic
     return rows
 
 
-def best_rows(fits: dict[str, Any], scenario: str) -> list[dict[str, Any]]:
-    rows = [row for name in fits if name.startswith("shapes") for row in fits[name]]
-    rows = [row for row in rows if scenario_of(Form(*row["form"])) == scenario]
-    return [
-        min((row for row in rows if row["hpv"] == hpv), key=lambda row: row["deviance"]) for hpv in (0, 1)
-    ]
+def last_grid(fits: dict[str, Any], scenario: str, hpv: int) -> tuple[Form, Grid]:
+    """A grid of 25 points around the best that the search over shapes found."""
+    rows = [row for name in fits if name.startswith("shapes") for row in fits[name] if row["hpv"] == hpv]
+    if scenario == "exponential":
+        # The search is too coarse for these, so they start from the best place for any shape of immunity.
+        rows = [row | {"form": (1, 1)} for row in rows if row["form"][0] == 1 and row["form"][1] in SHAPES]
+    best = min(
+        (row for row in rows if scenario_of(Form(*row["form"])) == scenario), key=lambda row: row["deviance"]
+    )
+    axes = [[0.15]] if scenario == "none" else [[0.12, 0], [0.25, 0.7]]
+    return Form(*best["form"]), Grid(np.array(best["point"]), np.array(axes), 25 if scenario == "none" else 5)
 
 
-def summarise(surface: Surface) -> dict[str, Any]:
-    """The metamodel's figures, or where it has no optimum the best place in the grid, with the reason."""
+def surface_of(row: dict[str, Any]) -> Any:
+    """The smoothed predictions of a last grid, as a function of points."""
+    return smoother(np.array(row["points"]), np.array(row["predicted"]))
+
+
+def summarise(row: dict[str, Any], grid: Grid, study: Any) -> dict[str, Any]:
+    """The metamodel around the optimum, or where there is none the best place in the grid, with the reason."""
+    predict = surface_of(row)
+    surface = Surface(grid, predict(grid.points), study)
+    near, (optimum, deviance) = surface.closer(7).points, surface.best()
+    if np.abs(np.linalg.solve(grid.axes.T, optimum - grid.centre)).max() > 0.99:
+        return {"optimum": optimum, "deviance": deviance, "failed": "the best lies at the edge of the grid"}
     try:
-        return fit_metamodel(surface.grid.points, surface.deviance)._asdict()
+        return fit_metamodel(near, study.deviance(predict(near)))._asdict()
     except hj.ConvergenceError as error:
-        optimum, deviance = surface.best()
         return {"optimum": optimum, "deviance": deviance, "failed": str(error)}
 
 
@@ -145,63 +159,45 @@ def metamodel(row: dict[str, Any]) -> Metamodel:
     return Metamodel(*(np.array(row[name]) for name in Metamodel._fields))
 
 
-def refine(model: Any, studies: list, starts: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    forms = [Form(*row["form"]) for row in starts]
-    size = 4 if len(starts[0]["point"]) > 1 else 16
-    grids = [Grid(np.array(row["point"]), 2 * np.array(row["axes"]), size) for row in starts]
-    surfaces = grid_search(simulator(model, forms, LARGE), studies, grids, jax.random.key(4), [size])
-    rows = [{"form": form, **summarise(surface)} for form, surface in zip(forms, surfaces, strict=True)]
-    print(*rows, sep="\n")
-    return rows
+def refine(model: Any, studies: list, fits: dict[str, Any], scenarios: Sequence[str]) -> dict[str, Any]:
+    forms, grids = zip(*(last_grid(fits, name, hpv) for name in scenarios for hpv in (0, 1)), strict=True)
+    points = np.array([grid.points[:, [0, -1]] for grid in grids])
+    predicted, rows = simulator(model, forms, LARGE)(points, jax.random.key(4)).astype(float), []
+    for form, grid, own, study in zip(forms, grids, predicted, studies * len(scenarios), strict=True):
+        row = {"form": form, "points": grid.points, "predicted": own}
+        rows.append(row | (found := summarise(row, grid, study)))
+        print(form, found)
+    return {name: rows[2 * index : 2 * index + 2] for index, name in enumerate(scenarios)}
 
 
 def optax_fit(model: Any, studies: list, optima: list[dict[str, Any]]) -> dict[str, Any]:
-    """HPV16 from the same box, in populations of one size: by three grids, and by descent from its middle."""
-    forms, reference = [Form(*optima[0]["form"])] * 2, metamodel(optima[0])
-    # The second type is left uninfected.
-    both = simulator(model, forms, MIDDLING)
+    """HPV16 by descent, from far too much transmission. The grids took 48 runs and then 25."""
+    both, reference = simulator(model, [Form(*optima[0]["form"])] * 2, MIDDLING), metamodel(optima[0])
 
     def simulate(points: np.ndarray, key: Any) -> np.ndarray:
-        return both(np.stack([points, np.full_like(points, -20)]), key)[0]
+        return both(np.stack([points, np.full_like(points, -20)]), key)[0]  # the second type cannot spread
 
-    grid = forms[0].grid(5)
-    (surface,) = grid_search(
-        lambda x, key: simulate(x[0], key)[None], studies[:1], [grid], jax.random.key(5), [5, 5]
-    )
-    fit = descend(simulate, studies[0], grid.centre, jax.random.key(6))
-    found = {
-        "grid": {
-            "runs": 75,
-            "optimum": (optimum := summarise(surface)["optimum"]),
-            "distance": reference.distance(optimum),
-        },
-        "optax": {"runs": fit.runs, "optimum": fit.optimum, "distance": reference.distance(fit.optimum)},
-        "path": [reference.distance(x) for x in fit.path],
-        "converged": fit.converged,
-    }
+    fit = descend(simulate, studies[0], np.array([logit(0.2), 0]), jax.random.key(6))
+    found = {"runs": fit.runs, "optimum": fit.optimum, "converged": fit.converged, "remaining": fit.remaining}
+    found["standard errors from the grid's optimum"] = np.array([reference.distance(x) for x in fit.path])
     print(found)
     return found
 
 
 def preset(model: Any, studies: list, optima: list[dict[str, Any]]) -> Any:
-    """The optimum, with `DRAWS` accepted draws for each type."""
-    forms, quadratics = [Form(*row["form"]) for row in optima], [metamodel(row) for row in optima]
-    keys = jax.random.split(jax.random.key(7), 3)
-    # Most of the box of intervals lies far from the valley, so only the rest is simulated.
-    boxes = [x.candidates(100 * DRAWS, key) for x, key in zip(quadratics, keys, strict=False)]
-    near = [
-        [x.optimum, *(point for point in box if x.distance(point) < 3.5)]
-        for x, box in zip(quadratics, boxes, strict=True)
-    ]
-    points = np.array([x[: 7 * DRAWS // 4] for x in near])
-    predicted = simulator(model, forms, MIDDLING)(points, keys[2])
-    kept = [
-        x[1:][accepted(study, y[0], y[1:], 2)] - x[0]
-        for x, y, study in zip(points, predicted, studies, strict=True)
-    ]
-    print("Accepted:", [len(x) for x in kept], "of", points.shape[1] - 1)
-    offsets = np.stack([x[: min(DRAWS, *map(len, kept))] for x in kept], 1)
-    fitted = batch(model, forms, points[:, :1])
+    """The optimum, with `DRAWS` draws for each type that are accepted on the smoothed predictions."""
+    forms, kept = [Form(*row["form"]) for row in optima], []
+    for row, study, key in zip(optima, studies, jax.random.split(jax.random.key(7)), strict=True):
+        optimum, predict = np.array(row["optimum"]), surface_of(row)
+        if "failed" in row:  # without intervals, the draws come from the grid, and so understate the doubt
+            first, *ends = np.array(row["points"])[[0, 4, 20]]
+            box = first + np.asarray(jax.random.uniform(key, (500 * DRAWS, 2))) @ (ends - first)
+        else:
+            box = metamodel(row).candidates(500 * DRAWS, key)
+        passed = accepted(study, predict(optimum[None])[0], predict(box), 2)
+        kept.append(box[passed][:DRAWS] - optimum)
+        print(f"Accepted: {passed.mean():.0%}")
+    offsets, fitted = np.stack(kept, 1), batch(model, forms, np.array([[row["optimum"]] for row in optima]))
     fitted = model.replace(**{name: fitted.values[name][0] for name in INFECTION})
     source = (
         "python -m experiments.fit_network, to women's prevalence in output of the Dutch compartmental "
@@ -244,7 +240,7 @@ def main() -> None:
             model, studies, float(options.which), options.rounds
         )
     elif options.stage == "refine":
-        fits[options.which] = refine(model, studies, best_rows(fits, options.which))
+        fits |= refine(model, studies, fits, options.which.split(","))
     elif options.stage == "optax":
         fits["optax"] = optax_fit(model, studies, fits["weibull"])
     else:

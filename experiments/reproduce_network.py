@@ -2,7 +2,7 @@
 
     python -m experiments.reproduce_network --reference DIR --figures docs/figures
 
-The optima are those that `fit_network` kept. All that is drawn is simulated here, with other keys.
+Figure 2 and the tests rest on the grids that `fit_network` kept. The rest is simulated here, with another key.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from scipy.special import expit
 
 import hpvjax as hj
 from experiments import network_evidence as evidence
-from experiments.fit_network import FITS, Form, batch, metamodel
+from experiments.fit_network import FITS, metamodel, surface_of
 from experiments.measuring import print_row
 from hpvjax.calibration.metamodel import uncertainty_range
 from hpvjax.calibration.observed import likelihood_ratio
@@ -31,7 +31,7 @@ SCENARIOS = {
     "weibull": ("Weibull", 4),
 }  # with the parameters that each is free to choose, shapes included
 FIVE_YEARS = [(age, age + 4) for age in range(0, 100, 5)]
-ADULT, LIFE = FIVE_YEARS[3:14], [(15, 19), (20, 24), (25, 34), (35, 49), (50, 64), (65, 79)]
+ADULT, LIFE = FIVE_YEARS[3:13], [(15, 19), (20, 24), (25, 34), (35, 49), (50, 64), (65, 79)]
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 PAPER_TRANSMISSION, PAPER_IMMUNE, PAPER_RISK = (
     ("6.9% (5.4-8.6)", "6.7-9.0%"),
@@ -202,17 +202,16 @@ def main() -> None:
     fits, studies = json.loads(options.fits.read_text()), evidence.stand_in(options.reference)
 
     central = hj.simulate_network(
-        model, n=150_000, burn_in=80, years=50, by_year=False, chlamydia=True, key=key
+        model, n=120_000, burn_in=70, years=40, by_year=False, chlamydia=True, key=key
     )
-    rows = [row for name in SCENARIOS for row in fits[name]]
-    points = np.array([[np.resize(row["optimum"], 2)] for row in rows])
-    optima = batch(model, [Form(*row["form"]) for row in rows], points)
-    runs = hj.simulate_network(
-        optima, n=150_000, burn_in=50, years=70, by_year=False, detailed=False, key=key
-    )
-    predicted = dict(zip(SCENARIOS, evidence.in_bands(runs), strict=True))
+    predicted = {
+        name: np.array([surface_of(row)(np.array([row["optimum"]]))[0] for row in fits[name]])
+        for name in SCENARIOS
+    }
+    again = [study.deviance(x).round(1) for study, x in zip(studies, evidence.in_bands(central), strict=True)]
+    print("Deviance of the preset in a new run:", *again)
     draws = model.draws(len(model.about.offsets["immunity_scale"]), key)
-    drawn = hj.simulate_network(draws, n=50_000, burn_in=65, years=5, by_year=False, key=key, chunk_size=50)
+    drawn = hj.simulate_network(draws, n=40_000, burn_in=52, years=3, by_year=False, key=key, chunk_size=50)
     immune, ranges = (
         evidence.in_bands(central, "immune", ADULT),
         uncertainty_range(evidence.in_bands(drawn, "immune", ADULT)),

@@ -1,5 +1,6 @@
 """A quadratic through noisy deviances, for the optimum and its uncertainty (as in Matthijsse et al. 2015)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -38,6 +39,20 @@ class Metamodel(NamedTuple):
         return lower + (upper - lower) * np.asarray(jax.random.uniform(key, (n, len(lower))), float)
 
 
+def _terms(x: np.ndarray) -> np.ndarray:
+    rows, columns = np.triu_indices(x.shape[1])
+    return np.column_stack([np.ones(len(x)), x, x[:, rows] * x[:, columns]])
+
+
+def smoother(points: np.ndarray, predicted: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Predictions [point, observation] at any points, from a quadratic through the noisy ones of a grid.
+
+    Where runs are too few for the deviances themselves to show a minimum, those of these predictions do.
+    """
+    weights = np.linalg.lstsq(_terms(points - points.mean(0)), predicted)[0]
+    return lambda others: _terms(others - points.mean(0)) @ weights
+
+
 def fit_metamodel(points: np.ndarray, deviance: np.ndarray) -> Metamodel:
     """Least squares on points [point, parameter]. Raises if the optimum does not lie among them."""
     count, dimensions = points.shape
@@ -49,7 +64,7 @@ def fit_metamodel(points: np.ndarray, deviance: np.ndarray) -> Metamodel:
         )
     centre = points.mean(0)
     x = points - centre
-    design = np.column_stack([np.ones(count), x, x[:, rows] * x[:, columns]])
+    design = _terms(x)
     weights = np.linalg.lstsq(design, deviance)[0]
     slope, upper = weights[1 : 1 + dimensions], np.zeros((dimensions, dimensions))
     upper[rows, columns] = weights[1 + dimensions :]

@@ -12,7 +12,7 @@ from scipy.special import expit
 import hpvjax as hj
 from hpvjax.calibration.descent import descend
 from hpvjax.calibration.grid import Grid, grid_search
-from hpvjax.calibration.metamodel import accepted, fit_metamodel, uncertainty_range
+from hpvjax.calibration.metamodel import accepted, fit_metamodel, smoother, uncertainty_range
 from hpvjax.calibration.observed import Binomial, Normal, likelihood_ratio
 
 AGES, TESTED, KEY = np.linspace(0.5, 1.5, 6), np.full(6, 3000.0), jax.random.key(0)
@@ -95,3 +95,10 @@ def test_accepted_draws_fill_the_confidence_region(metamodel):
     assert 2.2 < distances[kept].max() < 2.7
     assert distances[~kept].min() > 2.2
     np.testing.assert_array_equal(uncertainty_range(np.arange(200.0)[::-1]), [4, 195])
+
+
+def test_smoothing_the_predictions_removes_most_of_their_noise(exact):
+    points = Grid(exact.x, 0.2 * np.eye(2), 9).points
+    truth = true_prevalence(points)
+    noise = np.random.default_rng(0).normal(0, 0.005, truth.shape)
+    assert np.std(smoother(points, truth + noise)(points) - truth) < 0.4 * noise.std()
