@@ -143,7 +143,7 @@ def surface_of(row: dict[str, Any]) -> Any:
 
 
 def summarise(row: dict[str, Any], grid: Grid, study: Any) -> dict[str, Any]:
-    """The metamodel around the optimum, or where there is none the best place in the grid, with the reason."""
+    """The metamodel around the optimum, or else the best place in the grid, with the reason."""
     predict = surface_of(row)
     surface = Surface(grid, predict(grid.points), study)
     near, (optimum, deviance) = surface.closer(7).points, surface.best()

@@ -2,7 +2,7 @@
 
     python -m experiments.reproduce_network --reference DIR --figures docs/figures
 
-Figure 2 and the tests rest on the grids that `fit_network` kept. The rest is simulated here, with another key.
+Figure 2 and the tests rest on the grids that `fit_network` kept. The rest is simulated here.
 """
 
 import argparse
