@@ -1,5 +1,6 @@
 """A scenario being run in a network model, whose long run is a mean over late years."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..errors import ConvergenceError
 from ..io.scenario import Scenario
 from ..io.scenario_network import years_to_long_run
 from ..network.matthijsse import Matthijsse
@@ -30,9 +32,13 @@ class NetworkStudy(Study):
 
         programmes = self.strategies[strategy or next(iter(self.strategies))]
         options |= {"n": self.file.people, "step": self.file.step, "key": self.key}
-        return jax.device_get(
-            simulate_network(model, programmes if strategy else unvaccinated(programmes), **options)
+        simulate = functools.partial(
+            simulate_network, model, programmes if strategy else unvaccinated(programmes)
         )
+        for room in (1, 2):  # a scenario has no say in it, and it does not change the result
+            with contextlib.suppress(ConvergenceError):
+                return jax.device_get(simulate(room=room, **options))
+        return jax.device_get(simulate(room=4, **options))
 
     def _simulate_central(self, strategy: str | None) -> Any:
         self.announce(f"Simulating {self.file.people:,} people: {strategy or 'no vaccination'}")

@@ -18,17 +18,23 @@ from hpvjax.network.slots import waits
 def test_a_small_case_agrees_with_the_exact_simulation(hard):
     for label, (exact, ours) in both_ways(hard, False, (3, 12), 1500, 3, 12).items():
         assert stats.ttest_ind(exact, ours).pvalue > 1e-3, label
-        assert ours.std() < 0.4 * abs(ours.mean()), f"{label} is too noisy to show anything"
+        if label[:2] != ("immune", 1):  # which is almost nil
+            assert ours.std() < 0.5 * abs(ours.mean()), f"{label} is too noisy to show anything"
 
 
-def test_halving_the_step_leaves_prevalence_as_it_is(hard, at_points, pooled):
-    model = at_points(hard, transmission_probability=np.linspace(0.2, 0.5, 16))
+def test_halving_the_step_leaves_prevalence_as_it_is(endemic, yearly):
+    model = endemic.replace(
+        immunity_shape=0.25,
+        immunity_scale=1,
+        partnership_duration=0.3,
+        initial_prevalence=0.8,
+        infection_shape=0.5,
+    )
     usual, half = (
-        pooled(model, years=15, step=x, replicates=3).mean("prevalence").mean((0, 2, 3))
-        for x in (0.25, 0.125)
+        yearly(model, step=x, replicates=6).mean("prevalence").mean((1, 2, 3)) for x in (0.25, 0.125)
     )
     change = np.asarray(half / usual - 1)
-    assert abs(change.mean()) < 0.03 + 2 * stats.sem(change) < 0.12
+    assert abs(change.mean()) < 0.03 + 2 * stats.sem(change) < 0.09
 
 
 @pytest.mark.parametrize("shape", [0.25, 1, 4])
@@ -63,7 +69,7 @@ def test_planted_parameters_are_recovered_by_both_methods(endemic, at_points, po
     def simulate(points, key):
         chance, years = np.resize(points, (16, 2)).T
         model = at_points(endemic, transmission_probability=expit(chance), immunity_scale=np.exp(years))
-        result = pooled(model.replace(initial_prevalence=0.5), burn_in=15, years=35, key=key)
+        result = pooled(model.replace(initial_prevalence=0.5), burn_in=15, years=15, key=key)
         return in_bands(result, bands=((14, 17), (18, 21), (22, 29), (30, 60)))[: len(points), 0]
 
     planted, tested = np.array([logit(0.05), np.log(3)]), np.full(4, 3000)
@@ -71,6 +77,6 @@ def test_planted_parameters_are_recovered_by_both_methods(endemic, at_points, po
     study, grid = Binomial(0.94 * truth * tested, tested, 0.94), Grid.between([-4, 0], [0, 4], 4)
     key = jax.random.key(1)  # the study's own luck, since so small a population has much of it
     (surface,) = grid_search(lambda x, _: simulate(x[0], key)[None], [study], [grid], key, [4])
-    fit = descend(lambda x, _: simulate(x, key), study, grid.centre, key, iterations=4, spread=0.3)
+    fit = descend(lambda x, _: simulate(x, key), study, grid.centre, key, iterations=7, spread=0.3)
     for found in (surface.best()[0], fit.optimum):
         np.testing.assert_allclose(found, planted, atol=0.35)

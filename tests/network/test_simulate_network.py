@@ -144,9 +144,7 @@ def scenario(tmp_path, text):
 def test_a_scenario_runs_networks_and_compares_them(tmp_path, endemic):
     hj.save(endemic, tmp_path / "full.toml")
     hj.save(endemic.replace(transmission_probability=0, activity=0), tmp_path / "mild.toml")
-    text = (
-        'model = ["full.toml", "mild.toml"]\npeople = 1500\nyears = 12\nfrom_year = 2110\ndraws = 0\nstep = 1'
-    )
+    text = 'model = ["full.toml", "mild.toml"]\npeople = 1500\nyears = 12\nfrom_year = 2110\ndraws = 0'
     files = make_report(scenario(tmp_path, text)).files
     own, compared, by_year = (
         pd.read_csv(io.StringIO(files[f"{x}.csv"])) for x in ("long_run", "comparison_long_run", "by_year")
