@@ -3,14 +3,14 @@
     python3 -m venv peer && peer/bin/pip install hpvsim==3.2.1
     python -m experiments.benchmark_network --peer peer/bin/python
 
-Each runs alone, and may use every core. Compiling is timed apart, with JAX's persistent cache off. It runs on
-Linux.
+Times are CPU seconds over all threads. Compiling is in a first call, which is timed apart. It runs on Linux.
 """
 
 import argparse
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,11 @@ import jax
 import numpy as np
 
 import hpvjax as hj
-from experiments.measuring import print_row, run_command, timed
+from experiments.measuring import print_row, run_command
 from hpvjax.network.inputs import residents
 from hpvjax.population.curves import curve
 
-N, BURN_IN, YEARS, PEER_YEARS = 50_000, 10, 40, 25
+N, BURN_IN, YEARS, PEER_YEARS = 50_000, 10, 30, 20
 POOLED = {"by_year": False, "detailed": False}
 
 
@@ -57,17 +57,17 @@ def grid(model: Any) -> Any:
 
 
 def row(label: str, model: Any, n: int, baseline: float, **options: Any) -> None:
-    results = []
-
-    def simulate() -> Any:
-        results[:] = [
-            hj.simulate_network(model, n=n, burn_in=BURN_IN, years=YEARS, key=jax.random.key(0), **options)
-        ]
-        return results
-
-    timing = timed(simulate, repeats=1)
-    speed = float(np.sum(results[0].population, dtype=float)) * (1 + BURN_IN / YEARS) / timing.run
-    print_row(label, f"{timing.run:.1f}", f"{timing.compile:.0f}", f"{speed:,.0f}", f"{speed / baseline:.1f}")
+    seconds = []
+    for years in (1, YEARS) if options else (YEARS, YEARS):  # pooled years share one compiled program
+        began = time.process_time()
+        result = jax.block_until_ready(
+            hj.simulate_network(
+                model, n=n, burn_in=BURN_IN if seconds else 1, years=years, key=jax.random.key(0), **options
+            )
+        )
+        seconds.append(time.process_time() - began)
+    speed = float(np.sum(result.population, dtype=float)) * (1 + BURN_IN / YEARS) / seconds[1]
+    print_row(label, f"{seconds[1]:.1f}", f"{seconds[0]:.0f}", f"{speed:,.0f}", f"{speed / baseline:.1f}")
 
 
 def memory(years: int) -> float:
@@ -83,9 +83,8 @@ def main() -> None:
     parser.add_argument("--peer", type=Path, required=True, help="a Python that has HPVsim")
     parser.add_argument("--parts", nargs="+", default=["speed", "growth"], choices=["speed", "growth"])
     options, model = parser.parse_args(), hj.load("netherlands-network")
-    jax.config.update("jax_enable_compilation_cache", False)
     baseline = peer(options.peer, model)
-    print_row("Run", "Seconds", "Compiling", "Person-years a second", "Times HPVsim")
+    print_row("Run", "CPU seconds", "A first, short call", "Person-years a second", "Times HPVsim")
     print_row(f"HPVsim, {N:,} people", "", "", f"{baseline:,.0f}", "1")
     if "speed" in options.parts:
         row(f"{N:,} people, every measure by year", model, N, baseline)
@@ -93,9 +92,8 @@ def main() -> None:
     if "growth" in options.parts:
         for n in (20_000, 200_000):
             row(f"{n:,} people, prevalence and incidence", model, n, baseline, **POOLED)
-        memory(1)  # fills the compilation cache, if there is one
         print(
-            f"Peak memory with 20,000 people: {memory(20):.2f} GB for 20 years, {memory(200):.2f} GB for 200"
+            f"Peak memory with 20,000 people: {memory(10):.2f} GB for 10 years, {memory(100):.2f} GB for 100"
         )
 
 

@@ -48,9 +48,9 @@ def main() -> None:
     setting = json.load(sys.stdin)
     simulation(setting, 2000, 2).run()  # compiles its Numba functions
     sim = simulation(setting, setting["n"], setting["years"])
-    began = time.perf_counter()
+    began = time.process_time()
     sim.run()
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     alive = np.asarray(sim.results.n_alive)
     infected = float(np.mean(sim.results.hpv16.prevalence))
     print(

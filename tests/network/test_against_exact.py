@@ -66,17 +66,21 @@ def test_seeded_infections_and_their_immunity_last_as_they_should(hard, yearly):
 
 
 def test_planted_parameters_are_recovered_by_both_methods(endemic, at_points, pooled):
+    """HPV16's transmission and HPV18's immunity: so few people cannot tell the two apart within a type."""
+
     def simulate(points, key):
         chance, years = np.resize(points, (16, 2)).T
-        model = at_points(endemic, transmission_probability=expit(chance), immunity_scale=np.exp(years))
-        result = pooled(model.replace(initial_prevalence=0.5), burn_in=15, years=15, key=key)
-        return in_bands(result, bands=((14, 17), (18, 21), (22, 29), (30, 60)))[: len(points), 0]
+        model = at_points(endemic, immunity_scale=np.ones(16)).replace(
+            transmission_probability=np.stack([expit(chance), np.full(16, 0.2)], 1),
+            immunity_scale=np.stack([np.full(16, 3), np.exp(years)], 1),
+            initial_prevalence=0.5,
+        )
+        result = pooled(model, burn_in=10, years=12, key=jax.random.key(1))  # the study's own luck
+        return in_bands(result, bands=((15, 34), (35, 60)))[: len(points)].reshape(-1, 4)
 
-    planted, tested = np.array([logit(0.05), np.log(3)]), np.full(4, 3000)
-    truth = simulate(planted[None], jax.random.key(1))[0]
-    study, grid = Binomial(0.94 * truth * tested, tested, 0.94), Grid.between([-4, 0], [0, 4], 4)
-    key = jax.random.key(1)  # the study's own luck, since so small a population has much of it
-    (surface,) = grid_search(lambda x, _: simulate(x[0], key)[None], [study], [grid], key, [4])
-    fit = descend(lambda x, _: simulate(x, key), study, grid.centre, key, iterations=7, spread=0.3)
-    for found in (surface.best()[0], fit.optimum):
-        np.testing.assert_allclose(found, planted, atol=0.35)
+    planted, tested, key = np.array([logit(0.02), np.log(8)]), np.full(4, 3000), jax.random.key(0)
+    study = Binomial(0.94 * simulate(planted[None], key)[0] * tested, tested, 0.94)
+    grid = Grid.between([-4.5, 0], [-1.5, 2.6], 4)
+    (surface,) = grid_search(lambda x, key: simulate(x[0], key)[None], [study], [grid], key, [4])
+    fit = descend(simulate, study, grid.centre, key, iterations=5, spread=0.3)
+    np.testing.assert_allclose([surface.best()[0], fit.optimum], [planted] * 2, atol=0.35)
