@@ -1,6 +1,6 @@
 """Fit transmission and immunity in the network model, by the method of Matthijsse et al. 2015.
 
-    python -m experiments.fit_network --reference DIR shapes 0.25   # and 0.5 and 1; 2 and 4 with --rounds 1
+    python -m experiments.fit_network --reference DIR shapes 0.5   # and 0.25, 1, 2, 4
     python -m experiments.fit_network --reference DIR refine weibull,none,exponential,falling
     python -m experiments.fit_network --reference DIR optax
     python -m experiments.fit_network --reference DIR preset
@@ -35,7 +35,7 @@ FITS = Path(__file__).with_name("network_fits.json")
 SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0)
 PAPER_SHAPE = 0.5
 WOMEN, MEN = np.array([0.575, 0.73]), np.array([2.1, 1.07])  # scales of infection at the paper's shape
-ROUGHLY = dict(zip(SHAPES, (0.2, 0.1, 0.2, 0.1, 0.1), strict=True))  # transmission, to centre the first grid
+ROUGHLY = dict(zip(SHAPES, (0.04, 0.1, 0.2, 0.1, 0.1), strict=True))  # transmission, to centre the first grid
 SMALL = {"n": 30_000, "burn_in": 50, "years": 30, "chunk_size": 48}
 LARGE = {"n": 100_000, "burn_in": 45, "years": 45, "chunk_size": 50}
 MIDDLING = {"n": 50_000, "burn_in": 45, "years": 35, "chunk_size": 50}
