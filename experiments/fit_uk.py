@@ -1,12 +1,14 @@
 """Calibrate the UK model as its paper does, by weighted least squares, and write the `uk` preset.
 
-    python -m experiments.fit_uk [--blind FILE]
+    python -m experiments.fit_uk [STAGE ...] [--blind FILE]
 
-It fits the stand-in data alone, searches the two mixing parameters, and recovers planted parameters from
-synthetic data. It then adds Table 1's long-run falls in women's infection to the fit, for the preset.
+`blind` fits the stand-in data alone. From there, `mixing` searches the two
+mixing parameters, `recovery` finds planted parameters in synthetic data, and `preset` adds Table 1's long-run
+falls in women's infection to the fit.
 """
 
 import argparse
+import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -41,7 +43,9 @@ START = {
 }
 MEASURES = ("prevalence", "cin1", "cin2", "cin3", "cancer_incidence")
 ERROR = 0.1  # of a data set's median
-FALL_ERROR, RATIO_ERROR, PRIOR_WIDTH, DRAWS = 0.005, 0.02, 1.0, 64
+FALL_ERROR, RATIO_ERROR, DRAWS = 0.002, 0.02, 40
+# The stand-ins give the prevalence of CIN1 and CIN2 and not their turnover, so that stays near its start.
+PRIOR_WIDTH = np.array([0.15 if name in ("cin1_regression", "cin2_regression") else 1.0 for name in START])
 FITTED_TO = (
     "python -m experiments.fit_uk, to infection and lesions in Peto et al. 2004 and Kitchener et al. 2006, "
     "and to cancer in England from the Office for National Statistics and IARC"
@@ -49,7 +53,7 @@ FITTED_TO = (
 AND_TO = "; and to the long-run falls in women's infection in Van Effelterre et al. 2015, Table 1"
 DRAWS_EXPRESS = (
     "Refits of each type's natural history to perturbed data and a perturbed prior. The errors are choices: "
-    "10% of each data set's median, half a point on a published fall, and a factor e on each prior value. "
+    "10% of each data set's median, 0.2 points on a published fall, and the fit's prior widths. "
     "They leave out behaviour, screening, vaccine efficacy and the model's structure, so real uncertainty is "
     "wider."
 )
@@ -86,7 +90,11 @@ class Calibration:
 
     def _long_run_of(self, x: Array, uptake: Array) -> Array:
         programme = hj.Vaccination(hj.vaccine("bivalent-patricia"), 15, uptake)
-        return hj.equilibrium(self.model(x), programme, measures=["incidence"]).mean("incidence")[:, :1]
+        level = hj.equilibrium(self.model(x), programme, measures=["incidence"]).mean("incidence")[:, 0]
+        # Neither 16 nor 18 dies out in the paper. Past the threshold their level goes on falling, below
+        # zero, so that the fit has a slope to come back by.
+        beyond = jnp.maximum(1 - hj.reproduction_number(self.model(x), programme), 0)
+        return (level - 0.005 * beyond * (np.arange(len(level)) < 2))[:, None]
 
     def _sloped(self, jvp: Callable, x: np.ndarray, given: Any, read: Callable, slopes: bool) -> Sloped:
         """Types are independent, so one derivative for each parameter serves them all."""
@@ -135,23 +143,26 @@ class Calibration:
             now * d_was / was - d_now
         ) / was / FALL_ERROR
 
-    def system(self, data: Sequence[evidence.DataSet], prior_width: float, falls: bool = False) -> tuple:
+    def system(self, data: Sequence[evidence.DataSet], prior_width: Any, falls: bool = False) -> tuple:
         """The residuals, the prior's last, and their Jacobian, as functions of one vector."""
+
+        widths = np.broadcast_to(prior_width, self.shape).ravel()
 
         def both(vector: np.ndarray, slopes: bool) -> list[tuple[np.ndarray, np.ndarray]]:
             x = vector.reshape(self.shape)
             own = self.misfits(x, data, slopes)
             parts = [(own.values.ravel(), block_diag(*own.slopes))]
             parts += [self.fall_misfits(x, slopes)] if falls else []
-            return [*parts, (vector / prior_width, np.eye(x.size) / prior_width)]
+            return [*parts, (vector / widths, np.diag(1 / widths))]
 
         return (
             lambda vector: np.concatenate([values for values, _ in both(vector, False)]),
             lambda vector: np.vstack([slopes for _, slopes in both(vector, True)]),
         )
 
-    def fit(self, system: tuple, start: np.ndarray, tolerance: float = 1e-4) -> np.ndarray:
+    def fit(self, system: tuple, start: np.ndarray, tolerance: float = 2e-3) -> np.ndarray:
         found = least_squares(system[0], start.ravel(), system[1], ftol=tolerance, max_nfev=200)
+        print(f"  half the sum of squares: {found.cost:.4g}, after {found.nfev} steps", flush=True)
         if not found.success:
             raise hj.ConvergenceError(found.message)
         return found.x.reshape(self.shape)
@@ -173,7 +184,7 @@ def recover(calibration: Calibration, best: np.ndarray) -> None:
         dict(zip(bands, calibration.observe(planted, bands, False).values.T, strict=False))
         for bands in evidence.PAPERS_SHAPE
     ]
-    found = calibration.fit(calibration.system(data, 1e3), np.zeros_like(best), 1e-3)
+    found = calibration.fit(calibration.system(data, 1e3), np.zeros_like(best))
     truth, estimate = (calibration.model(x).values for x in (planted, found))
     for name in START:
         errors = np.abs(estimate[name] - truth[name]) / (1 if name.endswith("ageing") else truth[name])
@@ -183,39 +194,67 @@ def recover(calibration: Calibration, best: np.ndarray) -> None:
 
 
 def refits(system: tuple, best: np.ndarray) -> np.ndarray:
-    """Offsets [draw, type, parameter]: each minimises the residuals plus noise, by damped Gauss-Newton."""
+    """Offsets [draw, type, parameter]: each fits the residuals plus noise, with the best fit's slopes."""
     residuals, jacobian = system
-    rng, at_best, found = np.random.default_rng(0), residuals(best.ravel()), []
-    for _ in range(DRAWS):
-        goal = at_best + rng.standard_normal(at_best.shape)
-        near = least_squares(lambda x, goal=goal: residuals(x) - goal, best.ravel(), jacobian, ftol=0.02)
-        found.append(near.x.reshape(best.shape) - best)
-    return np.array(found)
+    rng, at_best, slopes = np.random.default_rng(0), residuals(best.ravel()), jacobian(best.ravel())
+    goals = at_best + rng.standard_normal((DRAWS, len(at_best)))
+    found = [
+        least_squares(
+            lambda x, y=y: residuals(x) - y, best.ravel(), lambda _: slopes, ftol=0.02, max_nfev=4
+        ).x
+        for y in goals
+    ]
+    return np.reshape(found, (DRAWS, *best.shape)) - best
+
+
+def fit_blind(calibration: Calibration, preset: Any, out: Path) -> None:
+    """Each type keeps the better of two fits: from `START`, and from where HPV16 ended."""
+    system = calibration.system(evidence.STAND_INS, PRIOR_WIDTH)
+    first = calibration.fit(system, np.zeros(calibration.shape))
+    fits = first, calibration.fit(system, np.broadcast_to(first[0], first.shape))
+    squares = [
+        (np.hstack([calibration.misfits(x, evidence.STAND_INS, False).values, x / PRIOR_WIDTH]) ** 2).sum(1)
+        for x in fits
+    ]
+    best = np.where(np.less(*squares)[:, None], *fits)
+    hj.save(as_preset(preset, calibration.model(best), dict.fromkeys(START, FITTED_TO), {}, ""), out)
+
+
+def fit_preset(calibration: Calibration, blind: np.ndarray, preset: Any, out: Path) -> None:
+    system = calibration.system(evidence.STAND_INS, PRIOR_WIDTH, falls=True)
+    best = calibration.fit(system, blind)
+    print(f"Published falls are off by {100 * FALL_ERROR * calibration.fall_misfits(best, False)[0]} points")
+    for name, x in {"without": blind, "with": best}.items():
+        squares = (calibration.misfits(x, evidence.STAND_INS, False).values ** 2).sum(1)
+        print(f"Sum of squares of the stand-ins by type, {name} Table 1: {squares.round(1)}", flush=True)
+    offsets = dict(zip(START, np.moveaxis(refits(system, best), -1, 0), strict=True))
+    sources = dict.fromkeys(START, FITTED_TO + AND_TO)
+    hj.save(as_preset(preset, calibration.model(best), sources, offsets, DRAWS_EXPRESS), out)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stages", nargs="*", default=["blind", "mixing", "recovery", "preset"])
     parser.add_argument("--out", type=Path, default=SETTINGS["uk"])
     parser.add_argument("--blind", type=Path, default="uk-blind.toml", help="for the fit without Table 1")
     arguments = parser.parse_args()
     preset = hj.load("uk")
     calibration = Calibration(preset)
 
-    blind = calibration.fit(calibration.system(evidence.STAND_INS, PRIOR_WIDTH), np.zeros(calibration.shape))
-    hj.save(
-        as_preset(preset, calibration.model(blind), dict.fromkeys(START, FITTED_TO), {}, ""), arguments.blind
-    )
-    search_mixing(calibration, blind)
-    recover(calibration, blind)
+    def blind() -> np.ndarray:
+        ends = hj.load(arguments.blind), calibration.space.start
+        free = [[m.PARAMETERS[name].unconstrain(m.parameters()[name]) for name in START] for m in ends]
+        return np.subtract(*np.array(free, float)).T
 
-    system = calibration.system(evidence.STAND_INS, PRIOR_WIDTH, falls=True)
-    best = calibration.fit(system, blind)
-    for name, x in {"without": blind, "with": best}.items():
-        squares = (calibration.misfits(x, evidence.STAND_INS, False).values ** 2).sum(1)
-        print(f"Sum of squares of the stand-ins by type, {name} Table 1: {squares.round(1)}")
-    offsets = dict(zip(START, np.moveaxis(refits(system, best), -1, 0), strict=True))
-    sources = dict.fromkeys(START, FITTED_TO + AND_TO)
-    hj.save(as_preset(preset, calibration.model(best), sources, offsets, DRAWS_EXPRESS), arguments.out)
+    stages = {
+        "blind": lambda: fit_blind(calibration, dataclasses.replace(preset, about=undrawn), arguments.blind),
+        "mixing": lambda: search_mixing(calibration, blind()),
+        "recovery": lambda: recover(calibration, blind()),
+        "preset": lambda: fit_preset(calibration, blind(), preset, arguments.out),
+    }
+    undrawn = dataclasses.replace(preset.about, offsets={})
+    for stage in arguments.stages:
+        stages[stage]()
 
 
 if __name__ == "__main__":
