@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from scipy.special import expit
 
 import hpvjax as hj
-from hpvjax.calibration.descent import descend
+from hpvjax.calibration.noisy_descent import descend
 from hpvjax.calibration.grid import Grid, grid_search
 from hpvjax.calibration.metamodel import accepted, fit_metamodel, smoother, uncertainty_range
 from hpvjax.calibration.observed import Binomial, Normal, likelihood_ratio
