@@ -25,9 +25,9 @@ from scipy.special import expit, logit
 import hpvjax as hj
 from experiments import network_evidence as evidence
 from experiments.fitted import as_preset
-from hpvjax.calibration.noisy_descent import descend
 from hpvjax.calibration.grid import Grid, Surface, grid_search
 from hpvjax.calibration.metamodel import Metamodel, accepted, fit_metamodel, smoother
+from hpvjax.calibration.noisy_descent import descend
 from hpvjax.network.matthijsse import INFECTION
 from hpvjax.presets import SETTINGS
 

@@ -19,8 +19,8 @@ from scipy.optimize import brentq
 import hpvjax as hj
 from experiments import network_evidence as evidence
 from experiments.fitted import as_preset
-from hpvjax.calibration.noisy_descent import averaging, descend
 from hpvjax.calibration.grid import Grid, grid_search
+from hpvjax.calibration.noisy_descent import averaging, descend
 from hpvjax.calibration.observed import Normal
 from hpvjax.network.inputs import residents
 from hpvjax.population.curves import curve

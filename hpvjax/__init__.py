@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from .prevention.vaccination import Vaccination as Vaccination
     from .prevention.vaccine import Vaccine as Vaccine
     from .prevention.vaccine import Waning as Waning
+    from .sensitivity.designs import design as design
+    from .sensitivity.result import read_sweep as read_sweep
+    from .sensitivity.run import sweep as sweep
     from .transmission.effect import vaccine_effect as vaccine_effect
     from .transmission.lifetime import lifetime_risk as lifetime_risk
     from .transmission.solve import equilibrium as equilibrium
@@ -52,6 +55,7 @@ _HOMES = {
     "calibrate": "calibration.fit",
     "cohort_histories": "cohort.histories",
     "cost_effectiveness": "io.economics",
+    "design": "sensitivity.designs",
     "economic_inputs": "io.economics",
     "elimination_uptake": "transmission.thresholds",
     "equilibrium": "transmission.solve",
@@ -61,12 +65,14 @@ _HOMES = {
     "lifetime_risk": "transmission.lifetime",
     "load": "io.presets",
     "project": "transmission.solve",
+    "read_sweep": "sensitivity.result",
     "read_targets": "io.targets",
     "reproduction_number": "transmission.thresholds",
     "save": "io.presets",
     "screening": "io.screening",
     "simulate_cohort": "cohort.simulate",
     "simulate_network": "network.simulate",
+    "sweep": "sensitivity.run",
     "vaccine": "io.presets",
     "vaccine_effect": "transmission.effect",
 }

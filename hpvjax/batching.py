@@ -12,7 +12,8 @@ import numpy as np
 _ACCELERATOR_CHUNK = 1024
 
 
-def _cores() -> int:
+def cores() -> int:
+    """How many this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -49,7 +50,7 @@ def map_batch(function: Callable[..., Any], batch: Any, *shared: Any, on_host: b
         for stack, leaf in zip(stacks, jax.tree.leaves(run(index)) if index else first, strict=True):
             stack[index] = leaf
 
-    pool = ThreadPoolExecutor(_cores())
+    pool = ThreadPoolExecutor(cores())
     try:
         list(pool.map(store, range(size)))
     finally:

@@ -58,3 +58,12 @@ def count(name: str, value: Any, limit: int) -> None:
     """Require a whole number from 1 to the limit. It sets a shape, so it cannot be traced."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not 1 <= int(value) <= limit:
         raise InputError(f"{name} is {value!r}; it must be a whole number from 1 to {limit:,}")
+
+
+def key(value: Any) -> None:
+    """Require one key of `jax.random`, in the new form or the old."""
+    typed = isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+    if np.shape(value) != (() if typed else (2,)) or not (
+        typed or getattr(value, "dtype", None) == np.uint32
+    ):
+        raise InputError("key must be one random key, such as jax.random.key(0)")

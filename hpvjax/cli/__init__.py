@@ -77,6 +77,49 @@ def calibrate(
 
 
 @app.command()
+def sweep(
+    scenario: Annotated[Path, typer.Argument(help="A scenario file with a table [sweep].")],
+    out: Annotated[Path, typer.Option(help="The folder for the samples and the report.")] = Path("sweep"),
+    names: Annotated[bool, typer.Option("--list", help="Only list the parameters and outputs.")] = False,
+    batch_size: Annotated[
+        int | None, typer.Option(min=1, help="Samples that a device takes at once.")
+    ] = None,
+    coordinator: Annotated[
+        str | None, typer.Option(help="HOST:PORT of the first process, to run as one of several.")
+    ] = None,
+    processes: Annotated[
+        int | None, typer.Option(min=1, help="How many there are, unless Slurm says.")
+    ] = None,
+    process: Annotated[
+        int | None, typer.Option(min=0, help="Which this is, from 0, unless Slurm says.")
+    ] = None,
+) -> None:
+    """Run a scenario over many parameter sets, and rank the parameters. Run it again to resume."""
+    if (coordinator, processes, process) != (None, None, None):
+        from ..sensitivity.processes import join
+
+        join(coordinator, processes, process)  # before anything else uses JAX
+    from .sweep import list_names, run_sweep
+
+    if names:
+        list_names(scenario)
+    else:
+        run_sweep(scenario, out, batch_size)
+
+
+@app.command()
+def benchmark(
+    workloads: Annotated[
+        list[str] | None, typer.Argument(help="Some of the workloads, such as steady; by default all.")
+    ] = None,
+) -> None:
+    """Time each model on this machine's GPU or CPU, and check its results against the CPU's."""
+    from .benchmark import run_benchmark
+
+    run_benchmark(workloads or [])
+
+
+@app.command()
 def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml")) -> None:
     """Write a commented scenario to edit."""
     from ..io.files import write_text

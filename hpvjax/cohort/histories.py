@@ -16,7 +16,7 @@ from ..transmission.system import CompartmentalModel
 from . import events, inputs
 from .disease import ACUTE, AGES, DIAGNOSED, FIGO1, STATES, STEP, STEPS
 from .events import CHAIN, CURE, DUE, EXPOSURE, MOVE, SETTLED, Event, Lanes
-from .simulate import check_key, unvaccinated_force
+from .simulate import unvaccinated_force
 from .tables import OUTCOME, Tables, tables
 from .visits import TALLIES, TREATED
 from .women import DIAGNOSIS, TRAITS, draw_women, last_step, seeds_of
@@ -80,7 +80,7 @@ def cohort_histories(
 
     request = inputs.check(model, result, birth_year, screening)
     checks.count("n", n, MAX_HISTORIES)
-    check_key(key)
+    checks.key(key)
     if model.batch_shape or request.birth_years.ndim:
         raise InputError("histories are of one model and one birth year")
     t = tables(*inputs.prepare(request.model, request.result, request), unvaccinated_force(model, result))

@@ -15,8 +15,7 @@ import numpy as np
 from jax import Array
 
 from .. import checks
-from ..batching import _cores, is_traced
-from ..errors import InputError
+from ..batching import cores, is_traced
 from ..prevention.screening import Screening
 from ..transmission.results import FORCE, Result
 from ..transmission.solve import equilibrium
@@ -37,13 +36,6 @@ _ON_ACCELERATOR = (1 << 21, 1 << 16)
 _WORTH_A_BAR = 2_000_000
 
 Progress = Callable[[int, int], None]
-
-
-def check_key(key: Any) -> None:
-    """Require one key of `jax.random`, in the new form or the old."""
-    typed = isinstance(key, Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key) and not key.ndim
-    if not typed and (np.shape(key), getattr(key, "dtype", None)) != ((2,), np.uint32):
-        raise InputError("key must be one random key, such as jax.random.key(0)")
 
 
 def unvaccinated_force(model: CompartmentalModel, result: Result) -> Array:
@@ -82,10 +74,10 @@ def _on_all_cores(function: Callable[..., Any], calls: Iterable[tuple]) -> Itera
         with jax.enable_x64(x64):  # the caller's setting may be local to the caller's thread
             return arguments, jax.device_get(function(*arguments))
 
-    with ThreadPoolExecutor(_cores()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         waiting: collections.deque[Future] = collections.deque()
         while True:
-            waiting.extend(pool.submit(run, x) for x in itertools.islice(calls, _cores() + 1 - len(waiting)))
+            waiting.extend(pool.submit(run, x) for x in itertools.islice(calls, cores() + 1 - len(waiting)))
             if not waiting:
                 return
             yield waiting.popleft().result()
@@ -103,7 +95,7 @@ class _Run:
         size, width = _CHUNK_AND_LANES.get(jax.default_backend(), _ON_ACCELERATOR)
         size = chunk or size
         calls = -(-n // size)
-        self.chunk = -(-n // (calls + -calls * replicates % _cores()))  # as many for each core
+        self.chunk = -(-n // (calls + -calls * replicates % cores()))  # as many for each core
         self.count = functools.partial(
             count, batch_size=batch_size, size=size, width=min(width, size), kinds=len(tallies)
         )
@@ -171,7 +163,7 @@ def simulate_cohort(
     checks.count("replicates", replicates, min(MAX_REPLICATES, MAX_WOMEN // n))
     if chunk_size is not None:
         checks.count("chunk_size", chunk_size, MAX_CHUNK)
-    check_key(key)
+    checks.key(key)
     traced = is_traced((request, key))
     run = _Run(int(n), int(replicates), key, chunk_size, request.visits.tallies)
     total = n * replicates * request.birth_years.size * int(np.prod(model.batch_shape))

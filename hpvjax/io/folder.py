@@ -86,8 +86,10 @@ def write_results(
                     (new / path).write_bytes(text)
                 else:
                     (new / path).write_text(text, encoding="utf-8")
-            moves = [(folder / path, old / path) for path in _earlier_files(folder, index)]
-            _move_all(moves + [(new / path, folder / path) for path in files])
+            # The index leaves last and comes first, so a kill leaves no file that it does not vouch for.
+            leaving = sorted(_earlier_files(folder, index), key=lambda path: path == index)
+            coming = sorted(files, key=lambda path: path != index)
+            _move_all([(folder / x, old / x) for x in leaving] + [(new / x, folder / x) for x in coming])
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:

@@ -23,6 +23,7 @@ from .scenario_economics import Economics, PricedProgramme, ValuedStrategy, in_n
 from .scenario_models import by_key, read_models
 from .scenario_network import check_networks
 from .scenario_policy import BestPolicy, read_policy
+from .scenario_sweep import SweepTable
 from .screening import ScreeningTable, chosen_screening
 
 FORMAT = 1
@@ -100,6 +101,7 @@ class ScenarioFile(Strict):
     parameters: dict[str, Any] = {}
     economics: Economics | None = None
     best_policy: BestPolicy | None = None
+    sweep: SweepTable | None = None
     record: Record | None = None
 
 
@@ -120,7 +122,7 @@ class Scenario:
     def to_toml(self, record: Record) -> str:
         """The scenario as it was run, for a folder that also holds `inputs`."""
         content = self.file.model_copy(update={"record": record}).model_dump(exclude_none=True)
-        heading = "# The scenario as it was run. `hpvjax run` on this file runs it again.\n"
+        heading = "# The scenario as it was run. The same command on this file runs it again.\n"
         return heading + tomli_w.dumps(content)
 
 

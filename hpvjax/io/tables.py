@@ -167,15 +167,17 @@ def read_table(
     synonyms: Mapping[str, Collection[str]] | None = None,
     *,
     lone: bool = False,
+    other_numbers: bool = True,
 ) -> list[Row]:
     """The rows of a CSV, TSV or xlsx file, under the line that is most like its header.
 
     If "value" is among the columns, ages, sexes or years may stand across the header with values under them.
-    With `lone`, a single column of numbers is the value, whatever its name.
+    With `lone`, a single column of numbers is the value, whatever its name. Without `other_numbers`, a
+    column of numbers with an unknown name is refused.
     """
-    known, synonyms = [*required, *optional], _SYNONYMS | dict(synonyms or {})
+    known, synonyms = dict.fromkeys([*required, *optional]), _SYNONYMS | dict(synonyms or {})
     if not (lines := _find_header(path, known, synonyms, lone)):
-        raise InputError(f"{path}: has no header row; it needs columns such as {', '.join(known[:6])}")
+        raise InputError(f"{path}: has no header row; it needs columns such as {', '.join(list(known)[:6])}")
     (header_line, header), *rest = lines
     headings, place = _headings(header, known, synonyms), f"{path}, row {header_line}"
     names = [x.name for x in headings]
@@ -189,6 +191,9 @@ def read_table(
         rest.pop()
     body = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in rest]
     body = [x for x in body if list(map(as_name, x[1])) != list(map(as_name, header))]
+    for i, name in enumerate([] if other_numbers else names):
+        if name and name not in known and body and body[0][1][i] and _is_numeric([body[0][1][i]]):
+            raise InputError(f"{place}: the column {header[i]!r} has numbers and an unknown name")
     headings = _with_lone_value(headings, body, known) if lone else headings
     names, wide = [x.name for x in headings], _across(headings, known)[0]
     if missing := [name for name in required if name not in (*names, *((wide, "value") if wide else ()))]:

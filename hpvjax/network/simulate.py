@@ -11,7 +11,6 @@ from jax import Array
 
 from .. import checks
 from ..batching import map_batch
-from ..cohort.simulate import check_key
 from ..errors import ConvergenceError, InputError
 from ..hpv_types import members
 from ..prevention.vaccination import Programme, Vaccination, as_sequence
@@ -135,7 +134,7 @@ def simulate_network(
     checks.number("room", room, 0.1, MAX_ROOM)
     for name, count in (("replicates", replicates), ("chunk_size", chunk_size)):
         checks.count(name, 1 if count is None else count, MAX_REPLICATES)
-    check_key(key)
+    checks.key(key)
     first_year, _, run_in = timing_of(programmes, from_year)
     steps, chlamydia = steps_in_year(model.STEP if step is None else step), bool(chlamydia)
     clock = {

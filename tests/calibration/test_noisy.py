@@ -10,9 +10,9 @@ from scipy import optimize, stats
 from scipy.special import expit
 
 import hpvjax as hj
-from hpvjax.calibration.noisy_descent import descend
 from hpvjax.calibration.grid import Grid, grid_search
 from hpvjax.calibration.metamodel import accepted, fit_metamodel, smoother, uncertainty_range
+from hpvjax.calibration.noisy_descent import descend
 from hpvjax.calibration.observed import Binomial, Normal, likelihood_ratio
 
 AGES, TESTED, KEY = np.linspace(0.5, 1.5, 6), np.full(6, 3000.0), jax.random.key(0)

@@ -8,8 +8,8 @@ from scipy.special import expit, logit
 
 from experiments.check_network import both_ways
 from experiments.network_evidence import in_bands
-from hpvjax.calibration.noisy_descent import descend
 from hpvjax.calibration.grid import Grid, grid_search
+from hpvjax.calibration.noisy_descent import descend
 from hpvjax.calibration.observed import Binomial
 from hpvjax.network.infections import weibull
 from hpvjax.network.slots import waits

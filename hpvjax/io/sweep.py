@@ -1,0 +1,163 @@
+"""A scenario's sweep, checked and ready to run."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+from jax import Array
+
+from .. import checks
+from ..cohort.simulate import MAX_WOMEN
+from ..economics.strategy import Strategy
+from ..errors import InputError, located, unknown
+from ..network.matthijsse import INFECTION, Matthijsse
+from ..sensitivity.knobs import Case, Knobs
+from ..sensitivity.outputs import COHORT, ECONOMICS, TRANSMISSION, Output, Reading, outputs_of
+from .cells import as_name
+from .files import PathLike, read_bytes
+from .scenario import NO_VACCINATION, Scenario, read_scenario
+from .scenario_network import years_to_long_run
+from .scenario_sweep import SweepTable
+from .sheets import split_sheet
+from .sweep_samples import Samples, read_samples
+
+_SHARING_A_NETWORK = 32  # samples in one call
+_COSTS, _TIMING = {"price", "doses", "catch_up_doses"}, {"start", "catch_up"}
+
+
+@dataclasses.dataclass(frozen=True)
+class SweepJob:
+    """`scenario` is as the results folder keeps it, and `options` are for `sweep`."""
+
+    scenario: Scenario
+    knobs: Knobs
+    samples: Samples
+    reading: Reading
+    options: dict[str, Any]
+
+    def __call__(self, sample: Mapping[str, Any], key: Array | None = None) -> dict[str, Array]:
+        """One sample's outputs."""
+        return self.reading(self.knobs.changed(sample, self.samples.relative), key)
+
+
+def compared(scenario: Scenario) -> tuple[Case, str, str]:
+    """What a scenario's sweep starts from, and the names of its strategy and comparator."""
+    table, analysis = scenario.file.sweep or SweepTable(), scenario.economics
+    if scenario.others:
+        raise InputError("a sweep runs one model, and this scenario has several")
+    strategies = {NO_VACCINATION: Strategy(None)} | {
+        name: Strategy(x) for name, x in scenario.strategies.items()
+    }
+    if not isinstance(analysis, str):
+        strategies = dict(zip(analysis.names, analysis.strategies, strict=True))
+    by_name, names = {as_name(name): name for name in strategies}, []
+    for given in (table.strategy or next(iter(scenario.strategies)), table.versus or NO_VACCINATION):
+        if as_name(given) not in by_name:
+            raise unknown("strategy", given, strategies)
+        names.append(given if given in strategies else by_name[as_name(given)])
+    screening, inputs = next(iter(scenario.screening.values()), None), getattr(analysis, "inputs", None)
+    return Case(scenario.model, strategies[names[0]], strategies[names[1]], screening, inputs), *names
+
+
+def _outputs(table: SweepTable, case: Case) -> dict[str, Output]:
+    known = outputs_of(case)
+    names = [as_name(x) for x in ([table.outputs] if isinstance(table.outputs, str) else table.outputs)]
+    if not names:
+        raise InputError("outputs is empty")
+    for name in names:
+        if name.startswith("cohort_") and case.screening is None:
+            raise InputError(f"the output {name} needs the cohort model, and a screening programme")
+        if name not in known:
+            problem = str(unknown("output", name, known)).split("; choose from")[0]
+            raise InputError(f"{problem} (`hpvjax sweep FILE --list` has this scenario's)")
+    return {name: known[name] for name in names}
+
+
+def _reading(scenario: Scenario, table: SweepTable, case: Case) -> Reading:
+    file, is_network = scenario.file, isinstance(case.model, Matthijsse)
+    if table.ages is not None and len(table.ages) != 2:
+        raise InputError(f"ages is {table.ages}; it must be the youngest and the oldest")
+    ages, first = table.ages and (table.ages[0], table.ages[1]), int(file.from_year or 0)
+    reading = Reading(
+        _outputs(table, case), first, file.step, table.year, ages or None, table.born, table.women
+    )
+    applies = {
+        "year": (reading.needs(TRANSMISSION), "outputs of transmission, such as incidence_female"),
+        "ages": (reading.needs(TRANSMISSION) or reading.needs(COHORT), "outputs by age, and not to costs"),
+        **dict.fromkeys(("born", "women"), (reading.needs(COHORT), "outputs such as cohort_cancers")),
+        "room": (is_network, "a network model"),
+    }
+    for key, (does, to) in applies.items():
+        if getattr(table, key) is not None and not does:
+            raise InputError(f"{key} applies only to {to}")
+    for key in ("year", "born"):
+        checks.year(key, first if getattr(table, key) is None else getattr(table, key))
+    checks.count("women", 1 if table.women is None else table.women, MAX_WOMEN)
+    if is_network:
+        span, pooled = years_to_long_run(file, [p for x in scenario.strategies.values() for p in x])
+        when = (
+            {"years": 1, "from_year": table.year}
+            if table.year
+            else {"years": pooled, "from_year": first + span - pooled}
+        )
+        return dataclasses.replace(reading, network=when | {"n": file.people, "room": table.room or 1.0})
+    if file.economics is None or not reading.needs(ECONOMICS):
+        return reading
+    options: dict[str, Any] = {"effect": file.economics.effect}
+    if file.economics.mode == "over_time":
+        options |= {"years": file.years, "from_year": file.from_year, "born": file.economics.born}
+    return dataclasses.replace(reading, economics=options)
+
+
+def _require_read(name: str, knobs: Knobs, reading: Reading) -> None:
+    """Refuse a parameter of a part that no output comes from."""
+    paths = [path for path, _ in knobs.entries[name]]
+    home, own = paths[0][0], set(paths[0][2:3])
+    if (home == "economics" or own & _COSTS) and not reading.needs(ECONOMICS):
+        raise InputError(f"vary: {name} changes none of the outputs; add one such as icer")
+    if home == "screening" and not reading.needs(COHORT):
+        raise InputError(f"vary: {name} changes none of the outputs; add one such as cohort_cancers")
+    if own & _TIMING and not (reading.year or reading.born or "years" in reading.economics):
+        raise InputError(f"vary: {name} changes nothing in the long run; give a year, or born for a cohort")
+    compares = any(x.fall or x.source == ECONOMICS for x in reading.outputs.values())
+    if not compares and all(path[0] == "versus" for path in paths):
+        raise InputError(f"vary: {name} changes none of the outputs; add a fall, or icer")
+
+
+def _options(table: SweepTable, job: tuple[Knobs, Samples, Reading], seed: int) -> dict[str, Any]:
+    knobs, samples, reading = job
+    options: dict[str, Any] = {"gradients": table.gradients}
+    if not (reading.network or reading.women):
+        if table.replicates != 1:
+            raise InputError("replicates applies only to a network model, or to a cohort of so many women")
+        return options
+    if table.gradients:
+        raise InputError("gradients: a simulation has none, since its events are discrete")
+    paths = {path for name in samples.design for path, _ in knobs.entries[name]}
+    if reading.network and all(path[0] == "model" and path[1] in INFECTION for path in paths):
+        options["batch_size"] = _SHARING_A_NETWORK
+    return options | {"key": jax.random.key(seed), "replicates": table.replicates, "shared_noise": True}
+
+
+def read_sweep_job(path: PathLike) -> SweepJob:
+    """Read and check a scenario with its table [sweep]."""
+    scenario, folder = read_scenario(path), Path(path).parent
+    if (table := scenario.file.sweep) is None:
+        raise InputError(f"{path}: has no table [sweep]; the file that `hpvjax init` writes has an example")
+    with located(f"{path}: sweep"):
+        case, strategy, versus = compared(scenario)
+        knobs, reading = Knobs(case), _reading(scenario, table, case)
+        samples = read_samples(table, knobs, folder, scenario.file.seed)
+        for name in samples.design:
+            _require_read(name, knobs, reading)
+        options = _options(table, (knobs, samples, reading), scenario.file.seed)
+    kept: dict[str, Any] = {"strategy": strategy, "versus": versus}
+    inputs: dict[str, Any] = dict(scenario.inputs)
+    if table.table is not None:
+        source, sheet = split_sheet(folder / table.table)
+        inputs[place := f"inputs/samples{source.suffix}"] = read_bytes(source)
+        kept["table"] = place + (f"#{sheet}" if sheet else "")
+    file = scenario.file.model_copy(update={"sweep": table.model_copy(update=kept)})
+    return SweepJob(dataclasses.replace(scenario, file=file, inputs=inputs), knobs, samples, reading, options)

@@ -1,0 +1,1 @@
+"""Sweeps: designs, runs that can be split and resumed, and sensitivity indices."""

@@ -1,0 +1,236 @@
+"""Every number of a scenario by name, and the scenario with some of them changed."""
+
+import dataclasses
+import itertools
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+
+from .. import checks
+from ..economics.arrays import backend
+from ..economics.inputs import VACCINES, EconomicInputs
+from ..economics.strategy import Strategy
+from ..errors import InputError, unknown
+from ..model import SEXES, Model
+from ..prevention.screening import Screening
+from ..prevention.vaccination import CatchUp, Vaccination
+from ..prevention.vaccine import Waning
+
+Path = tuple[Any, ...]
+_SIDES = ("strategy", "versus")
+_ROUTINE = ("age", "girls", "boys", "start", "end")
+_CAMPAIGN = ("girls", "boys", "start", "duration")
+_SCREENING = ("never_attend", "colposcopy_attendance", "treatment_success")
+
+
+class Case(NamedTuple):
+    """What one sample of a scenario's sweep runs."""
+
+    model: Any
+    strategy: Strategy
+    versus: Strategy
+    screening: Screening | None
+    economics: EconomicInputs | None
+
+
+def _programme_table(strategy: Strategy, index: int, inputs: EconomicInputs | None) -> dict[str, Any]:
+    programme, price = strategy.programmes[index], strategy.price[index]
+    vaccine = programme.vaccine
+    if price is None and inputs is not None and vaccine.name in VACCINES:
+        price = inputs.values["dose_price"][VACCINES.index(vaccine.name)]
+    campaigns = (
+        {name: getattr(x, name) for name in _CAMPAIGN} | {"youngest": x.ages[0], "oldest": x.ages[1]}
+        for x in programme.catch_up
+    )
+    return {name: getattr(programme, name) for name in _ROUTINE} | {
+        "efficacy": vaccine.efficacy,
+        "cin2plus_efficacy": vaccine.cin2plus_efficacy or {},
+        "waning": {x: getattr(vaccine.waning or Waning(), x) for x in ("rate", "from_age", "until_age")},
+        "catch_up": dict(enumerate(campaigns, 1)),
+        "price": price,
+        "doses": strategy.doses[index],
+        "catch_up_doses": strategy.catch_up_doses[index] if programme.catch_up else {},
+    }
+
+
+def _programme(old: Vaccination, table: Mapping[str, Any], changes: Mapping[str, Any]) -> Vaccination:
+    waning = old.vaccine.waning
+    if "waning" in changes:
+        waning = Waning(**table["waning"], types=waning.types if waning else None)
+    efficacies = {"efficacy": table["efficacy"], "cin2plus_efficacy": table["cin2plus_efficacy"] or None}
+    campaigns = [
+        CatchUp((x["youngest"], x["oldest"]), **{name: x[name] for name in _CAMPAIGN})
+        for x in table["catch_up"].values()
+    ]
+    vaccine = dataclasses.replace(old.vaccine, waning=waning, **efficacies)
+    return Vaccination(vaccine, catch_up=campaigns, **{name: table[name] for name in _ROUTINE})
+
+
+def _strategy(old: Strategy, tables: Mapping[int, Any], changes: Mapping[int, Any]) -> Strategy:
+    rows = []
+    for i, programme in enumerate(old.programmes):
+        own = changes.get(i + 1, {})
+        follows = old.catch_up_doses[i] == old.doses[i]  # as it does where the scenario does not give it
+        late = own.get("catch_up_doses", None if follows else old.catch_up_doses[i])
+        new = _programme(programme, _merged(tables[i + 1], own), own)
+        rows.append((new, own.get("price", old.price[i]), own.get("doses", old.doses[i]), late))
+    programmes, prices, doses, late_doses = zip(*rows, strict=True)
+    fixed = {"low_risk_fall": old.low_risk_fall, "predictive_value": old.predictive_value}
+    return Strategy(programmes, prices, doses, catch_up_doses=late_doses, **fixed)
+
+
+def _screening_table(screening: Screening) -> dict[str, Any]:
+    steps = zip(screening.rules.steps[1:], screening.step_attendance[1:], strict=True)
+    return {name: getattr(screening, name) for name in _SCREENING} | {
+        "attendance": dict(zip(screening.rules.ages, screening.attendance, strict=True)),
+        "steps": {step.name: {"attendance": share} for step, share in steps},
+    }
+
+
+def _screening(old: Screening, table: Mapping[str, Any]) -> Screening:
+    new = old.replace(attendance=list(table["attendance"].values()), **{x: table[x] for x in _SCREENING})
+    shares = [step["attendance"] for step in table["steps"].values()]
+    for share in shares:
+        checks.number("attendance", share, 0, 1)
+    return eqx.tree_at(lambda x: x.step_attendance, new, (1.0, *shares))
+
+
+def _merged(table: Any, changes: Any) -> Any:
+    if not isinstance(changes, Mapping):
+        return changes
+    return {key: _merged(x, changes[key]) if key in changes else x for key, x in table.items()}
+
+
+def _leaves(table: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    if isinstance(table, Mapping):
+        for key, inner in table.items():
+            yield from _leaves(inner, (*path, key))
+    else:
+        yield path, table
+
+
+def _label(key: Any) -> str:
+    return key.lower() if isinstance(key, str) else f"{key:g}".replace(".", "_")
+
+
+def _axes(model: Model, name: str) -> list[Any]:
+    """The labels along each axis of a parameter; places from 1 where it has none."""
+    knots, rows = dict(model.knots).get(name), getattr(model, "LABELS", {}).get(name)
+    named: dict[Any, Any] = {"type": model.types, "sex": SEXES, "age": knots.ages if knots else model.AGES}
+    named["year"] = knots and knots.ages
+    sizes = zip(model.PARAMETERS[name].axes, model.shape_of(name), strict=True)
+    axes = [named.get(axis) or range(1, size + 1) for axis, size in sizes]
+    return [rows, *axes[1:]] if rows else axes
+
+
+class Knobs:
+    """A name is a path with dots, and stands for every number at or under it."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self._tables: dict[str, Any] = {"model": case.model.values}
+        for side in _SIDES:
+            own = getattr(case, side)
+            count = len(own.programmes)
+            self._tables[side] = {i + 1: _programme_table(own, i, case.economics) for i in range(count)}
+        if case.screening is not None and case.screening.rules.ages:
+            self._tables["screening"] = _screening_table(case.screening)
+        if case.economics is not None:
+            self._tables["economics"] = case.economics.values
+        self._values = dict(_leaves(self._tables))
+        self.entries: dict[
+            str, list[tuple[Path, Path]]
+        ] = {}  # name -> each number's array, and its place there
+        self._single: set[str] = set()
+        for path in self._values:
+            axes = _axes(getattr(case, path[0]), path[1]) if path[0] in ("model", "economics") else []
+            for index in itertools.product(*(range(len(axis)) for axis in axes)):
+                labels = [axis[i] for axis, i in zip(axes, index, strict=True)]
+                for stem, rest in self._spellings(path):
+                    parts = list(map(_label, (*stem, *rest, *labels)))
+                    for length in range(len(stem), len(parts) + 1):
+                        self.entries.setdefault(".".join(parts[:length]), []).append((path, index))
+                    self._single.add(".".join(parts))
+
+    def _spellings(self, path: Path) -> Iterator[tuple[Path, Path]]:
+        """The ways to name an array: the least that a name must have, and what it may add."""
+        home, *rest = path
+        if home == "model":
+            yield (rest[0],), ()
+        elif home == "screening" and rest[0] == "steps":
+            yield path, ()
+        elif home not in _SIDES:
+            yield path[:2], path[2:]
+        else:
+            number, *rest = rest
+            own = [rest[0], *rest[2:]] if rest[0] == "catch_up" else rest
+            least = 2 if rest[0] in ("waning", "catch_up") else 1
+            for prefix in (("programme",), (home,), (home, number)):
+                yield (*prefix, *own[:least]), tuple(own[least:])
+                if rest[0] == "catch_up":
+                    yield (*prefix, *rest), ()
+
+    def listed(self) -> dict[str, list[str]]:
+        """Each shortest name, with the labels that may follow it."""
+        found: dict[str, list[str]] = {}
+        for name in self.entries:
+            stem, _, label = name.rpartition(".")
+            if stem in found:
+                found[stem].append(label)
+            elif stem not in self.entries and name.split(".")[0] not in _SIDES:
+                found[name] = []
+        return found
+
+    def require(self, name: str) -> None:
+        """Refuse a name that stands for nothing."""
+        if name not in self.entries:
+            hint = str(unknown("parameter", name, self.entries))
+            hint = hint if "did you mean" in hint else f"unknown parameter {name!r}"
+            raise InputError(f"{hint} (`hpvjax sweep FILE --list` has the names)")
+
+    def each(self, name: str) -> list[str]:
+        """The names of the single numbers under a name."""
+        self.require(name)
+        return [x for x in self.entries if x in self._single and f"{x}.".startswith(f"{name}.")]
+
+    def require_apart(self, names: Collection[str]) -> None:
+        """Refuse two names for one number."""
+        owners: dict[Any, str] = {}
+        for name in names:
+            self.require(name)
+            for entry in self.entries[name]:
+                if owners.setdefault(entry, name) != name:
+                    raise InputError(f"{owners[entry]} and {name} both set the same number; keep one")
+
+    def changed(self, sample: Mapping[str, Any], relative: Collection[str] = ()) -> Case:
+        """The case with these values, which multiply the scenario's if `relative`. Traceable."""
+        values: dict[Path, Any] = {}
+        for name, value in sample.items():
+            for path in dict.fromkeys(path for path, _ in self.entries[name]):
+                old = self._values[path]
+                if old is None and name in relative:
+                    raise InputError("cannot be relative, since the scenario gives it no value")
+                new, chosen = value * old if name in relative else value, np.zeros(np.shape(old), bool)
+                for index in (index for own, index in self.entries[name] if own == path):
+                    chosen[index] = True
+                so_far = values.get(path, old)
+                values[path] = backend(new, so_far).where(chosen, new, so_far) if chosen.ndim else new
+        changes: dict[Any, Any] = {}
+        for (*parents, last), value in values.items():
+            table = changes
+            for key in parents:
+                table = table.setdefault(key, {})
+            table[last] = value
+        return self.case._replace(**{home: self._rebuilt(home, x) for home, x in changes.items()})
+
+    def _rebuilt(self, home: str, changes: Any) -> Any:
+        old = getattr(self.case, home)
+        if home in _SIDES:
+            return _strategy(old, self._tables[home], changes)
+        return (
+            _screening(old, _merged(self._tables[home], changes))
+            if home == "screening"
+            else old.replace(**changes)
+        )
