@@ -137,6 +137,8 @@ class _Work:
         """Tells `report` of the runs done so far. The first error stops every thread."""
         with concurrent.futures.ThreadPoolExecutor(self.program.threads) as pool:
             try:
+                if chunks:
+                    report(0)
                 waiting = {pool.submit(self.chunk, number) for number in chunks}
                 while waiting:
                     done, waiting = concurrent.futures.wait(waiting, 0.5, concurrent.futures.FIRST_EXCEPTION)
