@@ -14,6 +14,7 @@ from .cells import clean
 from .files import MAX_BYTES, PathLike, decode, read_bytes
 
 _DELIMITERS = "\t;,|"
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/[AB]$)")  # a spreadsheet's error, such as #DIV/0!, is a cell
 _MAX_CELLS = 5_000_000
 Lines = list[tuple[int, list[str]]]
 
@@ -79,7 +80,7 @@ def _delimited(path: PathLike, text: str, delimiter: str) -> Grid:
 
 
 def read_grids(path: PathLike) -> list[Grid]:
-    """Every way to read a file, without empty rows or those that start with #."""
+    """Every way to read a file, without empty rows or comments after #."""
     file, sheet = split_sheet(path)
     data = read_bytes(file)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -90,6 +91,6 @@ def read_grids(path: PathLike) -> list[Grid]:
         text = decode(path, data)
         grids = [_delimited(path, text, x) for x in [x for x in _DELIMITERS if x in text] + ["\0"]]
     return [
-        grid._replace(lines=[x for x in grid.lines if any(x[1]) and not x[1][0].startswith("#")])
+        grid._replace(lines=[x for x in grid.lines if any(x[1]) and not _COMMENT.match(x[1][0])])
         for grid in grids
     ]

@@ -68,7 +68,7 @@ def _varied(table: SweepTable, knobs: Knobs) -> tuple[dict[str, dict[str, Any]],
 
 def read_samples_table(path: Path, knobs: Knobs) -> Design:
     """A column for each parameter, and a row for each sample."""
-    rows = read_table(path, (), [*knobs.entries, *_LABELS], other_numbers=False)
+    rows = read_table(path, (), [*knobs.entries, *_LABELS], whole=True)
     names = [x for x in dict.fromkeys(name for row in rows for name in row.cells) if x not in _LABELS]
     if not names:
         raise InputError(f"{path}: has no column with the name of a parameter")

@@ -135,7 +135,10 @@ def _long(
         return
     for side in set(range(len(headings))) - set(places):
         labels = _headings([cells[side] for _, cells in body], known, synonyms)
-        if all(label.name in known for label in labels):  # the columns stand down the side
+        if any(label.name in known for label in labels):  # the columns stand down the side
+            for (line, _), label in zip(body, labels, strict=True):
+                if label.name not in known:
+                    raise InputError(f"row {line}: {unknown('label', label.text, known)}")
             if len({label.name for label in labels}) < len(labels):
                 raise InputError("has a label twice down its side; give each observation a row of its own")
             for i in places:
@@ -167,13 +170,13 @@ def read_table(
     synonyms: Mapping[str, Collection[str]] | None = None,
     *,
     lone: bool = False,
-    other_numbers: bool = True,
+    whole: bool = False,
 ) -> list[Row]:
     """The rows of a CSV, TSV or xlsx file, under the line that is most like its header.
 
     If "value" is among the columns, ages, sexes or years may stand across the header with values under them.
-    With `lone`, a single column of numbers is the value, whatever its name. Without `other_numbers`, a
-    column of numbers with an unknown name is refused.
+    With `lone`, a single column of numbers is the value, whatever its name. If every column counts, `whole`
+    refuses an empty one, and one of numbers with an unknown name.
     """
     known, synonyms = dict.fromkeys([*required, *optional]), _SYNONYMS | dict(synonyms or {})
     if not (lines := _find_header(path, known, synonyms, lone)):
@@ -191,7 +194,9 @@ def read_table(
         rest.pop()
     body = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in rest]
     body = [x for x in body if list(map(as_name, x[1])) != list(map(as_name, header))]
-    for i, name in enumerate([] if other_numbers else names):
+    for i, name in enumerate(names if whole else []):
+        if name in known and body and not any(cells[i] for _, cells in body):
+            raise InputError(f"{place}: the column {header[i]!r} is empty")
         if name and name not in known and body and body[0][1][i] and _is_numeric([body[0][1][i]]):
             raise InputError(f"{place}: the column {header[i]!r} has numbers and an unknown name")
     headings = _with_lone_value(headings, body, known) if lone else headings

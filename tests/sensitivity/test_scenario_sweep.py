@@ -107,6 +107,8 @@ def test_a_table_of_samples_reads_as_people_save_it(scenario, tmp_path):
     for text, message in (
         ("class_mixing,uptake\n1,0.5", "row 1: the column 'uptake' has numbers and an unknown name"),
         ("class_mixing,programme.age\n1,12\n,9", "row 3: class_mixing is empty"),
+        ("class_mixing,programme.age\n1,", "the column 'programme.age' is empty"),
+        ("class_mixing\n# a comment\n#DIV/0!\n1", "row 3: class_mixing is '#DIV/0!'"),
         ("programme.girls\n0.5\n60", "sample 2: programme.girls reaches 60"),
     ):
         (tmp_path / "t.csv").write_text(text)
