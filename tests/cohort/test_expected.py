@@ -69,6 +69,7 @@ def test_is_within_two_percent_of_a_large_simulation(name, model, before, key):
         ) + 2 * women.error(measure)
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences(model, before, girls, pap):
     def risk(x):
         changed = model.replace(cin3_onset=0.04 * x[0], cin3_clearance=0.05 * x[1], symptom_rate=0.3 * x[2])

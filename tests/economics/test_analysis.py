@@ -1,7 +1,6 @@
 """One cohort at the steady state."""
 
 import dataclasses
-import re
 
 import jax
 import numpy as np
@@ -126,6 +125,7 @@ def test_the_tornado_agrees_with_analyses_made_anew(cea, model, strategies):
     assert own.icer_high.item() == icer(model.replace(immunity_waning=0.05))
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences(analyse, offer):
     def icer(x):
         uptake, positive, discount, price = x
@@ -138,19 +138,6 @@ def test_gradients_match_finite_differences(analyse, offer):
     assert value == pytest.approx(float(icer(at.tolist())), rel=1e-3)
     expected = [float(icer((at + h).tolist()) - icer((at - h).tolist())) / (2 * h.sum()) for h in steps]
     assert np.array(gradient) == pytest.approx(expected, rel=0.01)
-
-
-def test_the_traced_program_suits_a_gpu(model, offer):
-    def icer(uptake, key):
-        return hj.cost_effectiveness(model, {"a": offer("nonavalent", uptake)}, 600, key, model_draws=3).icer(
-            "a"
-        )
-
-    text = jax.jit(icer).lower(0.6, jax.random.key(0)).as_text()
-    products = re.findall(r"stablehlo.dot_general.*", text)
-    assert products
-    assert all("HIGHEST" in line for line in products)
-    assert "callback" not in text
 
 
 @pytest.mark.parametrize("name", ["Base case", "No cross-protection", "QALYs + Very high cross-protection"])

@@ -42,6 +42,7 @@ def test_the_first_cohort_is_protected_directly(analyse, offer):
     assert share(years=200, born=(2000, 2000)) == pytest.approx(0.75 * share(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_catch_up_and_a_change_of_vaccine_are_paid_for_when_given(analyse, offer):
     def plan(reach, switch, price=60, late_doses=3):
         first = offer("bivalent", catch_up=hj.CatchUp((13, 16), girls=reach))

@@ -24,6 +24,7 @@ def read(tmp_path, text):
     return read_scenario(tmp_path / "mine.toml")
 
 
+@pytest.mark.slow
 def test_the_report_sets_each_models_effect_beside_the_others(tmp_path, model, girls, before):
     report = make_report(read(tmp_path, SCENARIO))
     long_run, by_year, own = (

@@ -8,7 +8,7 @@ import pytest
 
 @functools.cache
 def _compiled(loss):
-    return jax.jit(jax.value_and_grad(loss))
+    return jax.jit(jax.value_and_grad(loss), compiler_options={"xla_backend_optimization_level": 0})
 
 
 def _checked_gradient(loss, point):

@@ -38,6 +38,7 @@ def test_the_steady_state_solves_the_equations(model, girls, changes):
     assert_close_to_peak(force[..., 14:], implied[..., 14:], 0.002)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_projection_with_waning_follows_the_equations(model, before):
     waning = hj.Waning(0.15, from_age=20, types=(31,))
     vaccine = hj.Vaccine({16: 0.98, 31: 0.75}, waning)

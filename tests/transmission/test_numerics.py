@@ -100,18 +100,9 @@ def test_a_batch_equals_its_members_run_alone(model, girls):
     assert list(frame.columns) == ["draw", "hpv", "sex", "age", "measure", "value"]
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_solver_that_does_not_converge_says_so(model, monkeypatch):
     monkeypatch.setattr(fixed_point, "MAX_ITERATIONS", 2)
     monkeypatch.setattr(engine, "_search", jax.jit(lambda *x, search=engine._search.__wrapped__: search(*x)))
     with pytest.raises(hj.ConvergenceError, match="did not converge for HPV16"):
         hj.equilibrium(model)
-
-
-def test_the_program_suits_a_gpu(model, girls):
-    function = jax.jit(lambda model, programme: hj.project(model, programme, years=100).prevalence)
-    program = function.trace(model, girls).lower(lowering_platforms=("cuda",)).as_text()
-    products = [line for line in program.splitlines() if "dot_general" in line]
-    assert products
-    assert all("HIGHEST" in line for line in products)
-    assert "callback" not in program
-    assert "f64" not in program

@@ -17,6 +17,7 @@ def example():
     return names
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_the_example_solves_its_equations(example):
     # With force f, each age's prevalence is (that of the age before + f s) / (1 + f + clearance).
     beta, susceptible, level = np.array([[0.8], [0.6]]), np.array([1 - 0.3 * 0.98, 1]), np.ones((2, 2))
@@ -30,6 +31,7 @@ def test_the_example_solves_its_equations(example):
     np.testing.assert_allclose(found, level, rtol=1e-3, atol=1e-6)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_campaign_gives_the_doses_asked_for_and_protection_can_end_at_an_age(example):
     vaccine = hj.Vaccine({16: 1.0, 18: 1.0}, hj.Waning(until_age=50), leaky=True)
     campaign = hj.CatchUp((20, 25), girls=0.5, duration=2)
@@ -41,6 +43,7 @@ def test_a_campaign_gives_the_doses_asked_for_and_protection_can_end_at_an_age(e
     assert result.coverage[-1, 0, -5] > 0.1
 
 
+@pytest.mark.slow
 def test_a_projection_in_year_classes_has_right_gradients(example, checked_gradient):
     def loss(programme):
         result = hj.project(example["model"], programme, 12, from_year=2008, measures=["incidence"])

@@ -89,6 +89,7 @@ def test_a_campaign_vaccinates_the_cohorts_asked_for_and_protects_only_the_susce
     assert ratio[30, 0, 0, 53] < 0.5
 
 
+@pytest.mark.slow
 def test_a_change_of_vaccine_keeps_each_cohort_on_its_own(model, girls, future):
     later = hj.Vaccination(hj.vaccine("nonavalent"), age=12, girls=0.6, start=2030)
     both = hj.project(model, [girls, later], years=100)
@@ -103,6 +104,7 @@ def test_a_change_of_vaccine_keeps_each_cohort_on_its_own(model, girls, future):
     )
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_leaky_vaccine_does_less_than_an_all_or_nothing_one_except_at_full_efficacy(model, before):
     efficacy = {16: 0.6, 18: 1.0}
     leaky, whole = (hj.Vaccination(hj.Vaccine(efficacy, leaky=x), 10, girls=0.7) for x in (True, False))

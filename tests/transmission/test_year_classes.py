@@ -93,12 +93,14 @@ def test_a_projection_ends_at_the_new_steady_state(case):
     assert np.abs(gap).max() < 0.01
 
 
+@pytest.mark.slow
 def test_halving_the_step_moves_no_headline_result_by_half_a_percent(case):
     default, halved = case.future(), case.future(step=case.model.STEP / 2)
     for measure in plain.MEASURES:
         np.testing.assert_allclose(default.total(measure), halved.total(measure), rtol=0.005, err_msg=measure)
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences(case, checked_gradient, first_type):
     def loss(point):
         result = hj.equilibrium(*point, year=1997.5, measures=["incidence", "cancer_incidence"])
@@ -110,6 +112,7 @@ def test_gradients_match_finite_differences(case, checked_gradient, first_type):
     assert gradient[1].age > 0 > gradient[1].girls
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_leaky_and_all_or_nothing_vaccines_differ_as_theory_says():
     model = hj.load("italy")
 
@@ -160,6 +163,7 @@ def test_a_step_too_long_for_the_rates_is_reported():
         case._replace(model=case.model.replace(cin1_regression=40.0)).future()
 
 
+@pytest.mark.slow
 def test_targets_are_compared_in_their_own_year_and_may_name_a_pool(tmp_path):
     case = italian_case()
     rows = [f"HPV 16+18,f,30,39,cancer_incidence,0.0001,{year}" for year in (1990, 2015, "")]
