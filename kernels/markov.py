@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from . import safe
+from .recurrence import linear_scan
 
 
 def _identity(like: Array) -> Array:
@@ -52,4 +53,4 @@ def occupancy(after: Array, mean: Array, substeps: int) -> Array:
         return state, (matrices[1] * total[None]).sum(1) / substeps
 
     first = jnp.zeros(after.shape[0], after.dtype).at[0].set(1)
-    return lax.scan(period, first, (jnp.moveaxis(after, -1, 0), jnp.moveaxis(mean, -1, 0)))[1].T
+    return linear_scan(period, first, (jnp.moveaxis(after, -1, 0), jnp.moveaxis(mean, -1, 0))).T

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from . import markov, safe
 from .characteristics import Yearly
+from .recurrence import linear_scan
 from .step import Doses, Response, Rows, Wiring, dose, summed, total
 
 STAGES = 6  # no share turns negative while the rate of leaving a compartment is under (STAGES - 1) / step
@@ -91,7 +92,7 @@ def class_shares(ageing: Ageing, classes: int) -> Array:
         return shares, shares
 
     newborn = jnp.zeros(classes, ageing.turnover.dtype).at[0].set(1)
-    return lax.scan(step, newborn, jax.tree.map(jnp.transpose, ageing))[1].T
+    return linear_scan(step, newborn, jax.tree.map(jnp.transpose, ageing)).T
 
 
 def _driver(readouts: dict[tuple[int, int], Array], rows: Rows) -> Array:

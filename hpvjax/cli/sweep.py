@@ -3,6 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 import jax
 
@@ -44,7 +45,7 @@ def run_sweep(path: Path, out: Path, batch_size: int | None) -> None:
     check_folder(out, (SCENARIO, REPORT, "summary.csv", "indices.csv", *job.scenario.inputs), SCENARIO)
     if leads:
         print(f"Compiling for {job.samples.design.size:,} samples...", file=sys.stderr, flush=True)
-    options = job.options | ({} if batch_size is None else {"batch_size": batch_size})
+    options: dict[str, Any] = job.options | ({} if batch_size is None else {"batch_size": batch_size})
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
         result = sweep(job, job.samples.design, out / SAMPLES, progress=True, **options)

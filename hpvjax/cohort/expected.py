@@ -18,6 +18,7 @@ from jax import Array, lax
 
 from ..batching import map_batch
 from ..kernels import safe
+from ..kernels.recurrence import decayed_sums
 from ..prevention.screening import Screening
 from ..transmission.results import Result
 from ..transmission.system import CompartmentalModel
@@ -58,13 +59,9 @@ def _by_group(by_programme: Array) -> Array:
 
 def _steps(course: Course, met: Exposure) -> _Now:
     """A leaky vaccine that wanes acts here through the share whom it still protects."""
-
-    def wane(protected: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        doses, kept = now
-        midway = (protected + doses[:, None]) * kept
-        return midway * kept, midway
-
-    protected = lax.scan(wane, jnp.zeros_like(met.efficacy), (met.doses, jnp.exp(-met.waning / 2)))[1]
+    doses, kept = met.doses[..., None], jnp.exp(-met.waning / 2)
+    before = jnp.pad(decayed_sums(doses, kept**2)[:-1], [(1, 0), (0, 0), (0, 0)])
+    protected = (before + doses) * kept  # in the middle of each step
     stopped = (met.leaky[:, None] * met.efficacy)[None] * safe.divide(
         protected, _so_far(met.doses)[..., None]
     )

@@ -58,7 +58,11 @@ def compared(scenario: Scenario) -> tuple[Case, str, str]:
             raise unknown("strategy", given, strategies)
         names.append(given if given in strategies else by_name[as_name(given)])
     screening, inputs = next(iter(scenario.screening.values()), None), getattr(analysis, "inputs", None)
-    return Case(scenario.model, strategies[names[0]], strategies[names[1]], screening, inputs), *names
+    return (
+        Case(scenario.model, strategies[names[0]], strategies[names[1]], screening, inputs),
+        names[0],
+        names[1],
+    )
 
 
 def _outputs(table: SweepTable, case: Case) -> dict[str, Output]:

@@ -81,7 +81,7 @@ def _scatter(rows: pd.DataFrame, output: str, names: list[str], job: SweepJob) -
 
 
 def _section(result: Sweep, job: SweepJob, output: str, indices: pd.DataFrame) -> tuple[Section, list[str]]:
-    """An output's pictures, and its parameters in order of influence."""
+    """An output's pictures, and in order the parameters whose influence is clearly not zero."""
     by_method = [(str(method), rows) for method, rows in indices.groupby("method", sort=False)]
     ranked = _ranked(by_method[0][1], by_method[0][0]) if by_method else []
     names = (ranked or list(job.samples.design))[:_PANELS]
@@ -93,7 +93,12 @@ def _section(result: Sweep, job: SweepJob, output: str, indices: pd.DataFrame) -
     ]
     if len(rows):
         blocks.append(_scatter(rows.sample(min(len(rows), _POINTS), random_state=0), output, names, job))
-    return Section(output, blocks), ranked
+    if not by_method:
+        return Section(output, blocks), []
+    method, rows = by_method[0]
+    lead = rows[rows["index"] == next(iter(_METHODS[method][2]))]
+    clear = set(lead.parameter[lead.lower * lead.upper > 0])
+    return Section(output, blocks), [name for name in ranked if name in clear]
 
 
 def _design(job: SweepJob) -> pd.DataFrame:
@@ -124,11 +129,13 @@ def sweep_report(result: Sweep, job: SweepJob) -> tuple[Report, list[str]]:
     """The page and its tables, and the findings that open it."""
     table, sensitivity, summary = job.scenario.file.sweep, result.sensitivity(), result.summary()
     assert table is not None
+    summary = summary.set_index("output").loc[list(job.reading.outputs)].reset_index()
     indices, sections, findings = sensitivity.to_frame(), [], [counted(result)]
     for output in job.reading.outputs:
         section, ranked = _section(result, job, output, indices[indices.output == output])
         sections.append(section)
-        findings += [f"{output} depends most on {', then '.join(ranked[:3])}."] * (len(ranked) > 1)
+        if ranked and len(job.samples.design) > 1:
+            findings.append(f"{output} depends most on {', then '.join(ranked[:3])}.")
     findings += sensitivity.notes
     sections.append(Section(f"The design: {job.samples.design.method.replace('_', ' ')}", [_design(job)]))
     shown = {

@@ -13,7 +13,7 @@ def inner_programs(equation: Any) -> Iterator[Jaxpr]:
     for value in equation.params.values():
         for item in value if isinstance(value, tuple | list) else (value,):
             if isinstance(item, ClosedJaxpr | Jaxpr):
-                yield getattr(item, "jaxpr", item)
+                yield item.jaxpr if isinstance(item, ClosedJaxpr) else item
 
 
 def _size(variable: Any) -> int:

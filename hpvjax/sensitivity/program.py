@@ -198,7 +198,7 @@ class Program:
 def statuses(outputs: Columns, raised: np.ndarray) -> np.ndarray:
     """Each row's place among the `STATUSES`."""
 
-    def throughout(flags: np.ndarray) -> np.ndarray:
+    def throughout(flags: np.ndarray) -> Any:
         return flags.reshape(len(raised), -1).all(1)
 
     finite = np.logical_and.reduce([throughout(np.isfinite(x)) for x in outputs.values()])
