@@ -101,7 +101,11 @@ def _table(long_run: pd.DataFrame) -> pd.DataFrame:
     rows = [
         {"Strategy": strategy, "Long-run fall in": _OUTCOMES[str(measure), str(sex)]}
         | {row.model: with_band(row) for _, row in x.iterrows()}
-        | {"Spread, points": round(100 * x.fall.max()) - round(100 * x.fall.min())}
+        | {
+            "Spread, points": str(round(100 * x.fall.max()) - round(100 * x.fall.min()))
+            if len(x) > 1
+            else "–"
+        }
         for (strategy, measure, sex), x in long_run.groupby(["strategy", "measure", "sex"], sort=False)
     ]
     columns = ["Strategy", "Long-run fall in", *long_run.model.unique(), "Spread, points"]

@@ -30,12 +30,10 @@ def _levels(result: Any) -> np.ndarray:
 
 
 def _effects(study: Study, strategy: str, by_year: bool) -> pd.DataFrame:
-    before, after = (
-        _levels(study.long_run()),
-        _levels(study.future(strategy) if by_year else study.long_run(strategy)),
-    )
+    results = study.future if by_year else study.long_run
+    before, after = _levels(results(None)), _levels(results(strategy))
     columns = {
-        "without_vaccination": np.broadcast_to(before, after.shape),
+        "without_vaccination": before,
         "fall": relative_fall(before, after),
     }
     if study.draws is not None and not by_year:

@@ -46,14 +46,14 @@ class NetworkStudy(Study):
 
     def _simulate_draws(self, strategy: str | None) -> Any:
         self.announce(f"Running {self.file.draws} parameter draws: {strategy or 'no vaccination'}")
-        late = self.years[0] + (self.span - self.pooled if strategy else 0)
+        late = self.years[0] + self.span - self.pooled
         return self._simulate(
             self.draws, strategy, years=self.pooled, from_year=int(late), by_year=False, detailed=False
         )
 
     def long_run(self, strategy: str | None = None, herd_effect: bool = True) -> Any:
-        """The mean over the last years; without vaccination, over all. Age differences are left out."""
-        result, years = self._central(strategy), slice(-self.pooled if strategy else 0, None)
+        """The mean over the last years. Age differences are left out."""
+        result, years = self._central(strategy), slice(-self.pooled, None)
         people = result.population[years]
 
         def pooled(x: np.ndarray) -> np.ndarray:
@@ -64,9 +64,7 @@ class NetworkStudy(Study):
         return dataclasses.replace(result, measures=measures, population=people.sum(0), first_year=None)
 
     def future(self, strategy: str | None, herd_effect: bool = True) -> Any:
-        """The scenario's years. Without vaccination nothing changes over them, so it is their mean."""
-        if strategy is None:
-            return self.long_run()
+        """The scenario's years. Without vaccination they have the same luck, so chance largely cancels."""
         result = self._central(strategy)
         measures, people = jax.tree.map(lambda x: x[: self.file.years], (result.measures, result.population))
         return dataclasses.replace(result, measures=measures, population=people)
