@@ -45,7 +45,8 @@ def posteriors() -> None:
 
 def any_type() -> None:
     """Women of a simulated cohort carry their own sets of types, so no independence is assumed of them."""
-    model, bands = hj.load("netherlands"), [(20, 24), (30, 34), (45, 49)]
+    model = hj.load("netherlands", cin3_onset=0)  # without the stages that the transmission model lacks
+    bands = [(20, 24), (30, 34), (45, 49)]
     before, treated = hj.equilibrium(model), hj.Screening(continuous_treatment=True)
     women = hj.simulate_cohort(model, before, n=200_000, key=jax.random.key(0), screening=treated)
     rows = [Target("", "high_risk", "female", *band, "prevalence", value=0.1) for band in bands]
