@@ -27,7 +27,7 @@ from experiments.measuring import print_row, run_command
 from hpvjax.batching import cores
 from hpvjax.sensitivity.processes import join
 
-TYPES = 14
+TYPES, ROUNDS = 14, 5
 VARY = {
     "transmission": {"uniform": (0.8, 1.0)},
     "waning": {"log_uniform": (0.5, 2)},
@@ -61,58 +61,59 @@ def swept(function: Any, samples: Any, out: str) -> tuple[float, Any]:
     return samples.size / (time.perf_counter() - times[0]) if times else 0, result
 
 
-def bare(function: Any, samples: Any, width: int) -> float:
-    """Samples a second, with a thread on each core, the inputs on the device and the outputs dropped."""
+def bare(function: Any, samples: Any, width: int) -> Callable[[], float]:
+    """Measures samples a second, with a thread on each core, the inputs on the device and no outputs kept."""
     compiled, shape = jax.jit(jax.vmap(function) if width > 1 else function), (width,) * (width > 1)
     calls = [
         jax.device_put({name: np.float32(x[i : i + width]).reshape(shape) for name, x in samples.items()})
         for i in range(0, samples.size, width)
     ]
     jax.block_until_ready(compiled(calls[0]))
-    with ThreadPoolExecutor(cores()) as pool:
-        began = time.perf_counter()
-        list(pool.map(lambda x: jax.block_until_ready(compiled(x)) and None, calls))
-        return samples.size / (time.perf_counter() - began)
+
+    def measure() -> float:
+        with ThreadPoolExecutor(cores()) as pool:
+            began = time.perf_counter()
+            list(pool.map(lambda x: jax.block_until_ready(compiled(x)) and None, calls))
+            return samples.size / (time.perf_counter() - began)
+
+    return measure
 
 
 def throughput() -> None:
+    """The two take turns, since a shared machine's speed drifts."""
     cases = {
-        "Dutch steady state": (steady_state(), 1024, (1, 4, 16)),
-        "A sine and an exponential": (trivial, 1 << 21, (1 << 12, 1 << 15, 1 << 18)),
+        "Dutch steady state": (steady_state(), 512, (1, 4, 16)),
+        "A sine and an exponential": (trivial, 1 << 21, (1 << 15, 1 << 18)),
     }
     for name, (function, count, widths) in cases.items():
-        samples = hj.design("sobol", VARY, count)
-        rates = {width: round(bare(function, samples, width), 1) for width in widths}
-        with tempfile.TemporaryDirectory() as out:
-            ours = swept(function, samples, out)[0]
-        print_row(
-            name,
-            f"{ours:,.1f} a second",
-            f"bare, by batch size: {rates}",
-            f"{ours / max(rates.values()):.0%}",
-        )
+        samples, rates = hj.design("sobol", VARY, count), []
+        best = max((bare(function, samples, width) for width in widths), key=lambda measure: measure())
+        for _ in range(ROUNDS):
+            with tempfile.TemporaryDirectory() as out:
+                rates.append((swept(function, samples, out)[0], best()))
+        ours, theirs = np.mean(rates, 0)
+        each = ", ".join(f"{a / b:.0%}" for a, b in rates)
+        print_row(name, f"{ours:,.1f} a second", f"bare: {theirs:,.1f}", f"{ours / theirs:.0%} ({each})")
 
 
 def processes() -> None:
     rates, own = [], sorted(os.sched_getaffinity(0))
-    for count in (1, 2):
+    for count in (1, 2, 2, 1):
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             address = f"127.0.0.1:{probe.getsockname()[1]}"
         with tempfile.TemporaryDirectory() as out:
             started = [
                 subprocess.Popen(
-                    ["taskset", "-c", str(own[i]), *WORKER, json.dumps([out, 1024, address, count, i])],
+                    ["taskset", "-c", str(own[i]), *WORKER, json.dumps([out, 384, address, count, i])],
                     stdout=subprocess.PIPE,
                 )
                 for i in range(count)
             ]
             rates.append(json.loads([x.communicate()[0] for x in started][0])["rate"])
+    one, two = (rates[0] + rates[3]) / 2, (rates[1] + rates[2]) / 2
     print_row(
-        "Two processes with a core each",
-        f"{rates[1]:.1f} a second",
-        f"one: {rates[0]:.1f}",
-        f"{rates[1] / rates[0]:.2f} times",
+        "Two processes with a core each", f"{two:.1f} a second", f"one: {one:.1f}", f"{two / one:.2f} times"
     )
 
 

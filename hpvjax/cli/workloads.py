@@ -56,6 +56,8 @@ def _icer(model: Any, programme: Vaccination, key: Array) -> Array:
 
 def _network(model: Any, programme: Vaccination, key: Array) -> Array:
     options: dict[str, Any] = {"n": 20_000, "years": 20, "by_year": False, "detailed": False}
+    # Far above its threshold, prevalence depends little on chance, and so can be compared between devices.
+    model = model.replace(transmission_probability=4 * model.values["transmission_probability"])
     return simulate_network(model, programme, key=key, **options).total("prevalence")[0]
 
 

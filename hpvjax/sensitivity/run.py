@@ -28,7 +28,7 @@ from .result import Sweep
 
 MAX_REPLICATES = 10_000
 _CHUNK_SECONDS, _CHUNK_BYTES = 10.0, 32 << 20  # the most that a kill should cost, and that a thread holds
-_CHUNKS_EACH = 8  # at least this many for each thread, so that they finish together
+_CHUNKS_EACH = 16  # at least this many for each thread, so that they finish together
 
 
 def _noise(key: Array | None, replicates: int, shared: bool) -> Noise | None:
@@ -105,10 +105,11 @@ def _require_same(folder: Folder, wanted: Manifest) -> Manifest:
 
 
 class _Work:
-    """This process's chunks. Each thread computes one and writes it, while the others compute."""
+    """This process's chunks. Only so many threads compute at a time, and the others write meanwhile."""
 
     def __init__(self, program: Program, folder: Folder, manifest: Manifest) -> None:
         self.program, self.folder, self.manifest = program, folder, manifest
+        self.computing = threading.Semaphore(program.threads)
         self.stop, self.counted, self.runs = threading.Event(), threading.Lock(), 0
 
     def chunk(self, number: int) -> None:
@@ -116,16 +117,17 @@ class _Work:
         shape = len(samples), replicates
         outputs = {name: np.empty(shape + x.shape, x.dtype) for name, x in self.program.outputs.items()}
         raised = np.empty(shape, bool)
-        for first in range(0, len(samples), self.program.size):
-            rows = slice(first, first + self.program.size)
-            for replicate in range(replicates):
-                if self.stop.is_set():
-                    return
-                found, raised[rows, replicate] = self.program.run(samples[rows], replicate)
-                for name, values in found.items():
-                    outputs[name][rows, replicate] = values
-                with self.counted:
-                    self.runs += len(samples[rows])
+        with self.computing:
+            for first in range(0, len(samples), self.program.size):
+                rows = slice(first, first + self.program.size)
+                for replicate in range(replicates):
+                    if self.stop.is_set():
+                        return
+                    found, raised[rows, replicate] = self.program.run(samples[rows], replicate)
+                    for name, values in found.items():
+                        outputs[name][rows, replicate] = values
+                    with self.counted:
+                        self.runs += len(samples[rows])
         outputs = {name: x.reshape(-1, *x.shape[2:]) for name, x in outputs.items()}
         by_row = np.repeat(samples, replicates)
         status = pa.array(STATUSES).take(statuses(outputs, raised.ravel()))
@@ -135,7 +137,7 @@ class _Work:
 
     def run(self, chunks: list[int], report: Callable[[int], None]) -> None:
         """Tells `report` of the runs done so far. The first error stops every thread."""
-        with concurrent.futures.ThreadPoolExecutor(self.program.threads) as pool:
+        with concurrent.futures.ThreadPoolExecutor(2 * self.program.threads) as pool:
             try:
                 if chunks:
                     report(0)
