@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import hpvjax as hj
 from experiments import year_class_scipy as plain
+from hpvjax.calibration.curves import History
+from hpvjax.calibration.observer import Observer
 from hpvjax.prevention.vaccination import unvaccinated
 
 FIRST_YEAR, YEARS = 1985, 200
@@ -172,7 +174,7 @@ def test_targets_are_compared_in_their_own_year_and_may_name_a_pool(tmp_path):
     future, steady = (
         x.mean("cancer_incidence", (30, 39))[..., 0, 0] for x in (case.future(nobody), case.steady(nobody))
     )
-    predicted = hj.read_targets(tmp_path / "t.csv").predict(case.model)
+    predicted = Observer(hj.read_targets(tmp_path / "t.csv").rows, case.model, History()).predict(case.model)
     np.testing.assert_allclose(predicted, [future[5], future[30], steady], rtol=1e-3)
 
 
