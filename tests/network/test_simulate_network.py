@@ -152,7 +152,7 @@ def test_a_scenario_runs_networks_and_compares_them(tmp_path, endemic):
     fall = own.query("hpv == 'all' and sex == 'female'").fall.item()
     assert 0.3 < fall < 1  # more than the share vaccinated
     assert compared.query("model == 'full' and sex == 'female'").fall.item() == pytest.approx(fall, abs=2e-4)
-    assert by_year.query("hpv == 'all' and sex == 'female'").fall.mean() == pytest.approx(fall, abs=0.02)
+    assert by_year.query("hpv == 'all' and sex == 'female'").fall.mean() == pytest.approx(fall, abs=0.01)
     assert "In mild, HPV18 dies out without vaccination" in files["report.html"]
     assert "In full," not in files["report.html"]
 
