@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +66,27 @@ def test_a_sample_gives_what_the_library_gives_for_the_same_changes(scenario, mo
     }
     assert list(found) == list(expected)
     np.testing.assert_allclose(list(found.values()), list(expected.values()), rtol=1e-4)
+
+
+def test_a_year_and_a_simulated_cohort_are_read_as_the_library_gives_them(scenario, model, girls):
+    sweep = """
+    outputs = ["incidence_female_18", "cohort_lesions_found"]
+    year = 2109
+    ages = [20, 39]
+    women = 5003
+    replicates = 2
+    vary.programme.girls = [0.3]
+    """
+    job, key, girls = (
+        read_sweep_job(scenario(sweep)),
+        jax.random.key(5),
+        dataclasses.replace(girls, girls=0.3),
+    )
+    found, pap = job({"programme.girls": 0.3}, key), hj.screening("netherlands-cytology")
+    women = hj.simulate_cohort(model, hj.equilibrium(model, girls), n=5003, key=key, screening=pap)
+    assert found["cohort_lesions_found"] == women.total("lesions_found", ages=(20, 39)) > 0
+    assert found["incidence_female_18"] == hj.project(model, girls, 100).mean("incidence", (20, 39))[-1, 1, 0]
+    assert (job.options["replicates"], job.options["shared_noise"]) == (2, True)
 
 
 def test_names_reach_into_a_list_of_programmes(scenario):
