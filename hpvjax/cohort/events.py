@@ -213,7 +213,8 @@ def advance(t: Tables, seeds: Array, first: Array, traits: Array, lanes: Lanes) 
     enters, visits = due.phase == ENTRY, due.phase == VISIT
 
     def look() -> tuple[Array, ...]:
-        woman = lanes.woman + jnp.where(enters, width, 0)
+        # The next women go to whichever lanes are free, so that all lanes finish at about the same time.
+        woman = jnp.where(enters, lanes.woman.max() + jnp.cumsum(enters, dtype=jnp.int32), lanes.woman)
         chain = pick(lanes.chains, due.hpv, jnp.arange(width, dtype=jnp.int32))
         return woman, pick(traits, woman), chain, _findings(t, lanes.chains, due.step)
 

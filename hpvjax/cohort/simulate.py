@@ -31,7 +31,7 @@ from .women import seeds_of
 MAX_WOMEN = 1_000_000_000
 MAX_REPLICATES = 1000
 MAX_CHUNK = 1 << 24
-_CHUNK_AND_LANES = {"cpu": (1 << 17, 1024)}
+_CHUNK_AND_LANES = {"cpu": (1 << 16, 1024)}
 _ON_ACCELERATOR = (1 << 21, 1 << 16)
 _WORTH_A_BAR = 2_000_000
 
