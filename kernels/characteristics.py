@@ -2,10 +2,11 @@
 
 Cohorts are one step apart, so ageing is an exact shift. Coefficients are constant within a year of age.
 Arrays end in [lane, substep, age], with the substep axis of length one where it does not matter.
+The hazard, and all that belongs to the active classes, leaves out the ages at which everyone is dormant.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -15,13 +16,14 @@ from jax import Array, lax
 from .stages import stage
 from .step import (
     Doses,
-    Entries,
     Flight,
     Node,
     Response,
     Shares,
     Wiring,
     at_node,
+    catching,
+    dosing,
     entries,
     fly_classes,
     fly_compartments,
@@ -31,6 +33,8 @@ from .step import (
     total,
 )
 
+_VECTOR = 8
+
 
 class Side(NamedTuple):
     """One of two populations, each of which sets the hazard of the other."""
@@ -38,6 +42,7 @@ class Side(NamedTuple):
     wiring: Wiring
     flight: Flight
     response: Response
+    by_age: tuple[Array, Array]  # the flight again, from `stack_by_age`
 
 
 class Yearly(NamedTuple):
@@ -60,23 +65,16 @@ def _older(x: Array, first: float) -> Array:
     return jnp.concatenate([birthday, others], axis=-2)
 
 
-def _half_step_hazards(hazard: Array, substeps: int) -> tuple[Array, Array]:
+def _met(side: Side, hazard: Array, doses: Doses) -> tuple[tuple[Array, ...], ...]:
+    """What each cohort meets at its node, as `at_node` takes it."""
+    substeps, by_age = doses.now.shape[-2], side.response.susceptibility
     ahead = jnp.repeat(hazard[..., None, :] / (2 * substeps), substeps, axis=-2)
-    return _older(ahead, 0), ahead
-
-
-def _half_step_susceptibility(side: Side, substeps: int) -> tuple[Array, Array] | None:
-    by_age = side.response.susceptibility
-    if by_age.shape[-1] == 1:
-        return None
-    ahead = jnp.repeat(by_age, substeps, axis=-2)
-    return _older(ahead, 0), ahead
-
-
-def _through_node(side: Side, shares: Shares, hazard: Array, doses: Doses) -> Node:
-    substeps = doses.now.shape[-2]
-    hazards, susceptibility = _half_step_hazards(hazard, substeps), _half_step_susceptibility(side, substeps)
-    return at_node(side.wiring, side.response, shares, hazards, doses, susceptibility)
+    before = _older(jnp.repeat(by_age, substeps, axis=-2), 0) if by_age.shape[-1] > 1 else by_age
+    behind, moving = (
+        catching(before, _older(ahead, 0), implicit=True),
+        dosing(side.wiring, side.response, doses),
+    )
+    return behind, moving, catching(by_age, ahead, implicit=False)
 
 
 def _changes(side: Side, node: Node) -> Node:
@@ -85,11 +83,12 @@ def _changes(side: Side, node: Node) -> Node:
     return Shares(*({i: x for i, x in rows.items() if i in touched} for rows in node[0])), *node[1:]
 
 
-def _observe(wiring: Wiring, flight: Entries, node: Node, hazard: Array) -> tuple[Yearly, Yearly]:
-    """What is seen of every cohort before its node and after it."""
-    shares, behind, ahead = node
-    substeps = shares.active[0].shape[-2]
-    driver, readouts = jax.tree.map(lambda x: _sum_substeps(x) / substeps, read(wiring, flight, shares))
+def _yearly(
+    read_out: Any, behind: Sequence[Array], ahead: Sequence[Array], hazard: Array
+) -> tuple[Yearly, Yearly]:
+    """What is seen of every cohort before its node and after it, from its readouts and its counts."""
+    substeps = read_out[0].shape[-2]
+    driver, readouts = jax.tree.map(lambda x: _sum_substeps(x) / substeps, read_out)
 
     def closing(x: Array, last: Array) -> Array:
         # What a birthday's node counts behind it belongs to the year before. The oldest cohort has no
@@ -102,37 +101,47 @@ def _observe(wiring: Wiring, flight: Entries, node: Node, hazard: Array) -> tupl
     return before, Yearly(driver, hazard / 2, readouts, tuple(map(_sum_substeps, ahead)))
 
 
+def _in_whole_vectors(x: Array) -> Array:
+    """With idle lanes added. A CPU takes 16 lanes in half the time of 14."""
+    return x if x.shape[-1] == 1 else jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -x.shape[-1] % _VECTOR)])
+
+
+def stack_by_age(flight: Flight) -> tuple[Array, Array]:
+    """A flight as `march` takes it: the arguments of `fly_stacked`, with age first."""
+    parts = jnp.concatenate([flight.transition, flight.readouts]), flight.class_transition
+    weights, classes = (_in_whole_vectors(jnp.moveaxis(x[..., 0, :], -1, 0)) for x in parts)
+    return weights, classes
+
+
 def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Shares]:
     """Follow one cohort through life under a hazard [class, lane, age] that does not change in time.
 
     The shares on reaching each node are the steady state of `evolve`.
     """
-    substeps, size = doses.now.shape[-2], len(side.wiring.sources)
-    response = jax.tree.map(lambda x: x[..., 0, 0], side.response)
+    ages, size, active_ages = doses.now.shape[-1], len(side.wiring.sources), hazard.shape[-1]
 
-    def by_node(x: Array) -> Array:
-        x = jnp.moveaxis(x, (-1, -2), (0, 1))
-        return jnp.broadcast_to(x, (len(x), substeps, *x.shape[2:])).reshape(len(x) * substeps, *x.shape[2:])
+    def step(flight: Any, state: Array, met: Any) -> tuple[Array, Any]:
+        shares, *counts = at_node(side.wiring, Shares(dict(enumerate(state)), {}), *met)
+        flown, seen = fly_stacked(flight[0], flight[1], shares.active)
+        return flown, (state, seen, counts)
 
-    def step(state: Array, inputs: Any) -> tuple[Array, Array]:
-        flight, *at_this_age = inputs
-        shares, _, _ = at_node(side.wiring, response, Shares(dict(enumerate(state)), {}), *at_this_age)
-        return fly_stacked(flight, shares.active), state
+    def year(state: Array, inputs: Any) -> tuple[Array, Any]:
+        return lax.scan(functools.partial(step, inputs[0]), state, inputs[1], unroll=2)
 
-    with_dormant = jnp.concatenate([jnp.zeros_like(hazard[:1]), hazard])
-    hazards, susceptibility = (
-        _half_step_hazards(with_dormant, substeps),
-        _half_step_susceptibility(side, substeps),
+    everyone = jnp.pad(hazard, [(1, 0), (0, 0), (ages - active_ages, 0)])
+    met = jax.tree.map(
+        lambda x: _in_whole_vectors(jnp.moveaxis(x, (-1, -2), (0, 1))), _met(side, everyone, doses)
     )
-    inputs = jax.tree.map(by_node, (side.flight, hazards, doses, susceptibility))
-    newborn = jnp.zeros((size, *with_dormant.shape[:2]), hazard.dtype).at[0, 0].set(1)
-    life = lax.scan(step, newborn, inputs)[1]
-    life = jnp.moveaxis(life.reshape(-1, substeps, *newborn.shape), (0, 1), (-1, -2))
-    shares = Shares({i: life[i, 1:] for i in range(size)}, {i: life[i, 0] for i in side.wiring.dormant})
-    before, after = _observe(
-        side.wiring, entries(side.flight), _through_node(side, shares, hazard, doses), hazard
+    newborn = _in_whole_vectors(jnp.zeros((size, *everyone.shape[:2]), hazard.dtype).at[0, 0].set(1))
+    life, seen, counts = jax.tree.map(
+        lambda x: jnp.moveaxis(x[..., : hazard.shape[1]], (0, 1), (-1, -2)),
+        lax.scan(year, newborn, (side.by_age, met))[1],
     )
-    return jax.tree.map(jnp.add, before, after), shares
+    read_out = seen[0, 1:, ..., -active_ages:], tuple(map(summed, seen[1:]))
+    behind, ahead = jax.tree.map(lambda x: x[..., -active_ages:], counts)
+    before, after = _yearly(read_out, behind, ahead, hazard)
+    active = {i: life[i, 1:, ..., -active_ages:] for i in range(size)}
+    return jax.tree.map(jnp.add, before, after), Shares(active, {i: life[i, 0] for i in side.wiring.dormant})
 
 
 def evolve(
@@ -152,16 +161,17 @@ def evolve(
 
     The first year lacks the half steps that reach into it from before: use it as a run-in.
     """
-    substeps, flights = doses[0].now.shape[-2], [entries(side.flight) for side in sides]
+    substeps, flights = doses[0].now.shape[-2], [entries(side.flight, driver.shape[-1]) for side in sides]
 
+    @functools.partial(jax.jit, static_argnums=0, inline=True)  # so that it is traced once
     def advance(index: int, shares: Shares, driver: Array, offered: Doses, always: Array) -> Any:
         side, flight = sides[index], flights[index]
         hazard = hazard_on(index, driver)
         changed, behind, ahead = stage(
-            always, lambda: _changes(side, _through_node(side, shares, hazard, offered))
+            always, lambda: _changes(side, at_node(side.wiring, shares, *_met(side, hazard, offered)))
         )
         shares = Shares(*(old | new for old, new in zip(shares, changed, strict=True)))
-        before, after = _observe(side.wiring, flight, (shares, behind, ahead), hazard)
+        before, after = _yearly(read(side.wiring, flight, shares), behind, ahead, hazard)
         flown = stage(always, lambda: fly_compartments(side.wiring, flight, shares))
         active, dormant = fly_classes(flight, flown)
         older = (
@@ -189,13 +199,8 @@ def evolve(
         return lax.scan(step, (state, nothing), (offered, jnp.arange(substeps) >= 0))[0]
 
     def kept_in_a_step() -> Any:
-        first_doses = jax.tree.map(lambda x: x[0, 0], doses)
-        return keep(
-            *(
-                _observe(side.wiring, entries(side.flight), _through_node(side, x, driver, d), driver)[1]
-                for side, x, d in zip(sides, shares, first_doses, strict=True)
-            )
-        )
+        offered = jax.tree.map(lambda x: x[0, 0], doses)
+        return keep(*(advance(k, shares[k], driver, offered[k], jnp.array(True))[2] for k in (0, 1)))
 
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(kept_in_a_step))
     return lax.scan(year, (shares, driver, nothing), doses)[1]

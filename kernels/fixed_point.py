@@ -3,11 +3,15 @@
 Unknowns are [lane, size]. Each lane stops on its own, so its answer does not depend on its neighbours.
 """
 
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import ClosedJaxpr, Jaxpr, jaxpr_as_fun
 
 from . import markov, safe
 
@@ -92,12 +96,34 @@ def _solve_linear(matrix: Map, target: Array) -> Array:
 
 
 def fixed_point(f: Map, start: Array, reach: float = jnp.inf) -> tuple[Array, Array]:
-    """Solve x = f(x), differentiably in whatever `f` closes over; also say which lanes converged."""
-    solution, error = lax.custom_root(
-        lambda x: x - f(x),
-        start,
-        lambda residual, x: anderson(lambda y: y - residual(y), x, reach),
-        lambda matrix, target: lax.custom_linear_solve(matrix, target, _solve_linear, _solve_linear),
-        has_aux=True,
-    )
+    """Solve x = f(x), differentiably in whatever `f` closes over; also say which lanes converged.
+
+    Unlike `lax.custom_root`, it traces `f` once, and its derivative only if that is asked for.
+    """
+    traced = jax.make_jaxpr(f)(start)
+    solution, error = _solve(traced.jaxpr, reach, traced.consts, start)
     return solution, error <= 10 * tolerance(start)
+
+
+def _apply(jaxpr: Jaxpr, constants: list[Array], x: Array) -> Array:
+    return jaxpr_as_fun(ClosedJaxpr(jaxpr, constants))(x)[0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _solve(jaxpr: Jaxpr, reach: float, constants: list[Array], start: Array) -> tuple[Array, Array]:
+    return anderson(functools.partial(_apply, jaxpr, constants), start, reach)
+
+
+@functools.partial(_solve.defjvp, symbolic_zeros=True)
+def _solve_tangent(jaxpr: Jaxpr, reach: float, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    """The implicit function theorem: (1 - df/dx) dx = df."""
+    (constants, _), (solution, error) = primals, _solve(jaxpr, reach, *primals)
+    changes = {i: dx for i, dx in enumerate(tangents[0]) if not isinstance(dx, SymbolicZero)}
+
+    def image(changed: dict[int, Array]) -> Array:
+        return _apply(jaxpr, [changed.get(i, x) for i, x in enumerate(constants)], solution)
+
+    _, push = jax.jvp(image, ({i: constants[i] for i in changes},), (changes,))
+    _, slope = jax.linearize(functools.partial(_apply, jaxpr, constants), solution)
+    moved = lax.custom_linear_solve(lambda dx: dx - slope(dx), push, _solve_linear, _solve_linear)
+    return (solution, error), (moved, jnp.zeros_like(error))

@@ -6,7 +6,8 @@ linear flows, which act on compartments and on classes independently. Every part
 non-negative and conserves their sum, and the whole is second order.
 
 The first class is dormant: the hazard does not reach it, so only a few compartments need a row for it.
-Trailing axes ("lanes") are broadcast, so the same step serves one cohort or all ages at once.
+Trailing axes ("lanes") are broadcast, so the same step serves one cohort or all ages at once. The rows of
+the active classes may leave out the first places of the last axis: the ages at which everyone is dormant.
 """
 
 import functools
@@ -50,18 +51,20 @@ class Entries(NamedTuple):
     """A flight's matrices taken apart before a loop, so that its gradient need not rebuild them each step."""
 
     transition: Sequence[Sequence[Array]]
-    from_class: Sequence[Array]  # each [to active class, *lanes]
-    stays_dormant: Array
     readouts: Sequence[Sequence[Array]]
+    from_class: Sequence[Array]  # each [to class, *lanes]
 
 
-def entries(flight: Flight) -> Entries:
-    """A flight, ready for `read`, `fly_compartments` and `fly_classes`."""
-    transition, readouts = (
-        [jnp.unstack(row) for row in jnp.unstack(x)] for x in (flight.transition, flight.readouts)
-    )
-    classes = flight.class_transition
-    return Entries(transition, jnp.unstack(classes[1:], axis=1), classes[0, 0], readouts)
+def entries(flight: Flight, ages: int) -> tuple[Entries, Entries]:
+    """A flight for the active classes at the last `ages` ages, and for the dormant one at all of them."""
+
+    def apart(transition: Array, classes: Array, readouts: Array) -> Entries:
+        rows = ([jnp.unstack(row) for row in jnp.unstack(x)] for x in (transition, readouts))
+        return Entries(next(rows), next(rows), jnp.unstack(classes, axis=1))
+
+    transition, classes, readouts = flight
+    active = (x[..., -ages:] for x in (transition, classes[1:], readouts))
+    return apart(*active), apart(transition, classes[:1, :1], readouts)
 
 
 class Response(NamedTuple):
@@ -107,22 +110,31 @@ def _summed(x: Array) -> Array:
 _summed.defjvp(lambda x, dx: (_summed(x[0]), dx[0].sum(0)))
 
 
+def at_all_ages(x: Array, ages: int) -> Array:
+    """With zeros for the first ages, where those have been left out."""
+    return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(ages - x.shape[-1], 0)]) if x.shape[-1] < ages else x
+
+
 def combine(columns: Sequence[Array], x: Array) -> Array:
     """The product of a small matrix, given by its columns, with `x` along the first axis."""
     return total(column * row[None] for column, row in zip(columns, jnp.unstack(x), strict=True))
 
 
-def dose(wiring: Wiring, response: Response, doses: Doses, rows: Rows) -> Rows:
-    """The shares after an offer of doses."""
+def dosing(wiring: Wiring, response: Response, doses: Doses) -> tuple[Array, ...]:
+    """For each move, the share [*lanes] of its source who make it."""
     if not wiring.moves:
-        return rows
+        return ()
     pool = 1 - total(r * e for r, e in zip(response.removal, doses.earlier, strict=True))
     taken = [safe.divide(now, pool) for now in doses.now]
+    return tuple(taken[move[2]] * split for move, split in zip(wiring.moves, response.split, strict=True))
+
+
+def dose(wiring: Wiring, moving: Sequence[Array], rows: Rows) -> Rows:
+    """The shares after the moves of `dosing`."""
     leaving: Rows = {}
     arriving: Rows = {}
-    for (source, target, offer), split in zip(wiring.moves, response.split, strict=True):
+    for (source, target, _), share in zip(wiring.moves, moving, strict=True):
         if source in rows:
-            share = taken[offer] * split
             leaving[source] = leaving.get(source, 0) + share
             arriving[target] = arriving.get(target, 0) + _times(share, rows[source])
     return {
@@ -133,23 +145,23 @@ def dose(wiring: Wiring, response: Response, doses: Doses, rows: Rows) -> Rows:
 
 def _times(weight: Array, row: Array) -> Array:
     """The product of a weight [*lanes] and a row, with or without a class axis."""
-    return row * (weight[None] if row.ndim > weight.ndim else weight)
+    return row * (weight[None, ..., -row.shape[-1] :] if row.ndim > weight.ndim else weight)
 
 
-def _expose(
-    wiring: Wiring, rows: Rows, hazard: Array, susceptibilities: Array, implicit: bool
-) -> tuple[Rows, tuple[Array, ...]]:
-    """Half a step of the hazard. An explicit half and an implicit one make the trapezoidal rule."""
+def catching(susceptibility: Array, hazard: Array, implicit: bool) -> tuple[Array, ...]:
+    """For each exposure, the share [class, *lanes] of its source that half a step of the hazard catches.
+
+    An explicit half and an implicit one make the trapezoidal rule.
+    """
+    risks = (_times(x, hazard) for x in susceptibility)
+    return tuple(risk / (1 + risk) if implicit else jnp.minimum(risk, 1) for risk in risks)
+
+
+def _expose(wiring: Wiring, rows: Rows, caught: Sequence[Array]) -> tuple[Rows, tuple[Array, ...]]:
     rows, flows = dict(rows), []
-    for (source, target), susceptibility in zip(wiring.exposures, susceptibilities, strict=True):
-        risk = _times(susceptibility, hazard)
-        if implicit:
-            rows[source] = rows[source] / (1 + risk)
-            flows.append(rows[source] * risk)
-        else:
-            risk = jnp.minimum(risk, 1)
-            flows.append(rows[source] * risk)
-            rows[source] = rows[source] * (1 - risk)
+    for (source, target), share in zip(wiring.exposures, caught, strict=True):
+        flows.append(rows[source] * share)
+        rows[source] = rows[source] * (1 - share)
         rows[target] = rows[target] + flows[-1]
     return rows, tuple(summed(total(flows[e] for e in count)) for count in wiring.counts)
 
@@ -161,61 +173,60 @@ def _weigh(weights: Sequence[Array], among: Iterable[int], rows: Rows, like: Arr
 
 def at_node(
     wiring: Wiring,
-    response: Response,
     shares: Shares,
-    hazards: tuple[Array, Array],
-    doses: Doses,
-    susceptibility: tuple[Array, Array] | None = None,
+    caught_behind: Sequence[Array],
+    moving: Sequence[Array],
+    caught_ahead: Sequence[Array],
 ) -> Node:
     """The shares at take-off, and the counts in the half steps behind and ahead of the node.
 
-    `hazards` are [class, *lanes], integrated over those two half steps. `susceptibility` gives the
-    response's in each, if they differ.
+    The shares caught in those are from `catching`, and `moving` is from `dosing`.
     """
-    susceptibility = susceptibility or (response.susceptibility, response.susceptibility)
-    active, behind = _expose(wiring, shares.active, hazards[0], susceptibility[0], implicit=True)
-    active, dormant = (dose(wiring, response, doses, rows) for rows in (active, shares.dormant))
-    active, ahead = _expose(wiring, active, hazards[1], susceptibility[1], implicit=False)
+    active, behind = _expose(wiring, shares.active, caught_behind)
+    active, dormant = (dose(wiring, moving, rows) for rows in (active, shares.dormant))
+    active, ahead = _expose(wiring, active, caught_ahead)
     return Shares(active, dormant), behind, ahead
 
 
-def read(wiring: Wiring, flight: Entries, shares: Shares) -> tuple[Array, tuple[Array, ...]]:
+def read(wiring: Wiring, flights: Sequence[Entries], shares: Shares) -> tuple[Array, tuple[Array, ...]]:
     """The first readout by class at take-off, and the others in all, as means over the flight."""
-    active, dormant = shares
-    driver, *others = (
-        _weigh(weights, among, active, active[0])
-        for weights, among in zip(flight.readouts, wiring.readouts, strict=True)
+    (driver, *active), (_, *dormant) = (
+        [
+            _weigh(weights, among, rows, rows[0])
+            for weights, among in zip(x.readouts, wiring.readouts, strict=True)
+        ]
+        for x, rows in zip(flights, shares, strict=True)
     )
     return driver, tuple(
-        summed(by_class) + _weigh(weights, among, dormant, dormant[0])
-        for by_class, weights, among in zip(others, flight.readouts[1:], wiring.readouts[1:], strict=True)
+        at_all_ages(summed(x), y.shape[-1]) + y for x, y in zip(active, dormant, strict=True)
     )
 
 
-def fly_compartments(wiring: Wiring, flight: Entries, shares: Shares) -> Shares:
+def fly_compartments(wiring: Wiring, flights: Sequence[Entries], shares: Shares) -> Shares:
     """The flight between compartments, skipping the entries that are zero."""
     active, dormant = (
         {i: _weigh(flight.transition[i], wiring.sources[i], rows, x) for i, x in rows.items()}
-        for rows in shares
+        for flight, rows in zip(flights, shares, strict=True)
     )
     return Shares(active, dormant)
 
 
-def fly_classes(flight: Entries, shares: Shares) -> Shares:
+def fly_classes(flights: Sequence[Entries], shares: Shares) -> Shares:
     """The flight between classes."""
-    from_dormant, *from_active = flight.from_class
+    (from_dormant, *from_active), stays = flights[0].from_class, flights[1].from_class[0][0]
     active = {}
     for i, x in shares.active.items():
         active[i] = combine(from_active, x)
         if i in shares.dormant:
-            active[i] += from_dormant * shares.dormant[i][None]
-    return Shares(active, {i: flight.stays_dormant * x for i, x in shares.dormant.items()})
+            active[i] += _times(shares.dormant[i], from_dormant)
+    return Shares(active, {i: stays * x for i, x in shares.dormant.items()})
 
 
-def fly_stacked(flight: Flight, rows: Rows) -> Array:
-    """Both flights as dense products, [compartment, class, *lanes], of rows that hold every class.
+def fly_stacked(weights: Array, class_transition: Array, rows: Rows) -> tuple[Array, Array]:
+    """Both flights and the readouts as dense products, each [..., class, *lanes], of rows with every class.
 
-    For a single cohort, two wide operations cost less than many narrow ones.
+    `weights` are the transition with the readouts below it. For a single cohort, two wide operations cost
+    less than many narrow ones.
     """
-    flown = (flight.transition[:, :, None] * jnp.stack(list(rows.values()))[None]).sum(1)
-    return (flight.class_transition[None] * flown[:, None]).sum(2)
+    flown, seen = jnp.split((weights[:, :, None] * jnp.stack(list(rows.values()))[None]).sum(1), [len(rows)])
+    return (class_transition[None] * flown[:, None]).sum(2), seen

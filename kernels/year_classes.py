@@ -15,7 +15,7 @@ from jax import Array, lax
 from . import markov, safe
 from .characteristics import Yearly
 from .recurrence import linear_scan
-from .step import Doses, Response, Rows, Wiring, dose, summed, total
+from .step import Doses, Response, Rows, Wiring, dose, dosing, summed, total
 
 STAGES = 6  # no share turns negative while the rate of leaving a compartment is under (STAGES - 1) / step
 
@@ -138,7 +138,7 @@ def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Rows]:
 
     def step(younger: Array, age: Any) -> tuple[Array, Array]:
         resolvent, spread, infected, offered, redraw, debut = age
-        dosed = dose(wiring, response, offered, dict(enumerate(younger)))
+        dosed = dose(wiring, dosing(wiring, response, offered), dict(enumerate(younger)))
         entering = jnp.stack([_redrawn(redraw, x) for x in dosed.values()])
         if debut is not None:
             entering += debut[None] * (resolvent[:, :, 0] * entering[None, :, 0]).sum(1)[:, None]
@@ -184,7 +184,10 @@ def _campaign(side: Side, state: State, wanted: Array | None) -> State:
     if wanted is None:
         return state
     doses = _feasible(wanted, state.vaccinated)
-    return State(dose(side.wiring, side.response, doses, state.rows), state.vaccinated + doses.now[:, 0])
+    return State(
+        dose(side.wiring, dosing(side.wiring, side.response, doses), state.rows),
+        state.vaccinated + doses.now[:, 0],
+    )
 
 
 def _euler(
@@ -195,7 +198,9 @@ def _euler(
     born = (jnp.arange(len(rows[0])) == 0)[:, None, None]
     doses = _feasible(wanted, _younger(state.vaccinated, 0))
     entering = dose(
-        side.wiring, side.response, doses, {i: _younger(x, born * (i == 0)) for i, x in rows.items()}
+        side.wiring,
+        dosing(side.wiring, side.response, doses),
+        {i: _younger(x, born * (i == 0)) for i, x in rows.items()},
     )
     change = {}
     for i, x in rows.items():

@@ -56,7 +56,7 @@ class Bogaards(CompartmentalModel):
         return System(
             transmission=jnp.stack([p["transmission_probability"]] * 2),
             mortality=curve(self, "mortality"),
-            ageing=Characteristics(self.class_rates()),
+            ageing=Characteristics(self.class_rates(), YOUNGEST_ACTIVE),
             mixing=BalancedMixing(
                 self.partner_rates(), age_preference(p, ages), p["class_mixing"], p["partnership_balance"]
             ),

@@ -10,9 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..kernels import markov, safe
-from ..kernels.characteristics import Side, Yearly, evolve, march
-from ..kernels.contact import meetings
-from ..kernels.step import Doses, Flight, Response, Shares, combine, total
+from ..kernels.characteristics import Side, Yearly, evolve, march, stack_by_age
+from ..kernels.step import Doses, Flight, Response, Shares, total
 from ..population.curves import person_years
 from ..prevention.coverage import LONG_RUN, coverage, doses_between
 from ..prevention.vaccination import Vaccination
@@ -26,17 +25,20 @@ class ByCohort(Setting):
 
     class_rates: Array  # [sex, to, from, age]
     class_transition: Array  # the same over one step
-    to_prevalence: list[tuple[Array, ...]]  # by sex and class at take-off: from shares of the living
 
-    def __init__(self, system: System, ageing: Characteristics, ages: Array, substeps: int) -> None:
+    def __init__(
+        self, system: System, ageing: Characteristics, ages: Array, substeps: int, children: int
+    ) -> None:
         self.ages, self.substeps, self.population = ages, substeps, person_years(system.mortality)
-        self.class_rates, self.transmission = ageing.class_rates, system.transmission
+        self.transmission, self.children = system.transmission, children
+        self.class_rates = jnp.asarray(ageing.class_rates).at[..., :children].set(0)
         after, mean = jax.vmap(lambda x: markov.transition(x, x.sum(0), 1 / substeps))(self.class_rates)
         self.class_transition = after
         self.class_shares = jax.vmap(functools.partial(markov.occupancy, substeps=substeps))(after, mean)
-        self.contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
+        contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
+        self.contacts = tuple(x.without(children) for x in contacts)
         weights = safe.divide(mean[:, 1:, 1:], self.class_shares[:, 1:, None])
-        self.to_prevalence = [jnp.unstack(x[:, :, None], axis=1) for x in weights]
+        self.to_prevalence = [jnp.unstack(x[:, :, None, children:], axis=1) for x in weights]
 
     @property
     def step(self) -> float:
@@ -44,11 +46,7 @@ class ByCohort(Setting):
         return 1 / self.substeps
 
     def all_infectious(self, sex: int) -> Array:
-        return self.class_shares[sex, 1:]
-
-    def force_of_infection(self, sex: int, infectious: Array) -> Array:
-        prevalence = combine(self.to_prevalence[1 - sex], infectious)
-        return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], prevalence)
+        return self.class_shares[sex, 1:, self.children :]
 
     def side(self, sex: int, chain: Chain, year: Any = None) -> Side:
         compartments, zero = range(len(chain.wiring.sources)), jnp.zeros_like(chain.flows[0, 0, -1])
@@ -64,11 +62,14 @@ class ByCohort(Setting):
         ]
         classes = self.class_transition[sex][:, :, None, None]
         flight = Flight(transition[..., None, :], classes, jnp.array(readouts)[..., None, :])
-        return Side(chain.wiring, flight, Response(*(x[..., None, :] for x in chain.response)))
+        return Side(
+            chain.wiring, flight, Response(*(x[..., None, :] for x in chain.response)), stack_by_age(flight)
+        )
 
     def driver_only(self, side: Side) -> Side:
         wiring = dataclasses.replace(side.wiring, readouts=side.wiring.readouts[:1], counts=())
-        return Side(wiring, side.flight._replace(readouts=side.flight.readouts[:1]), side.response)
+        flight, (weights, classes) = side.flight._replace(readouts=side.flight.readouts[:1]), side.by_age
+        return Side(wiring, flight, side.response, (weights[:, : len(wiring.sources) + 1], classes))
 
     def long_run(self, programmes: Sequence[Vaccination], sex: int) -> Doses:
         return self._doses(programmes, sex, LONG_RUN, jnp.zeros((), self.ages.dtype))

@@ -10,7 +10,6 @@ from jax import Array
 
 from ..kernels import safe
 from ..kernels.characteristics import Yearly
-from ..kernels.contact import meetings
 from ..kernels.step import Doses, Rows
 from ..kernels.year_classes import Ageing, Offers, Side, class_shares, evolve, make_side, march
 from ..prevention.coverage import LONG_RUN, coverage_by_kind, doses_between
@@ -26,13 +25,12 @@ class ByYearClass(Setting):
     """A stable population in one-year age classes, with the inputs that change by year."""
 
     ageing: tuple[Ageing, ...]
-    to_prevalence: Array  # [sex, class, age]: from shares of the living to shares of a class
     schedules: list[Schedule]
 
     def __init__(
         self, system: System, ageing: YearClasses, ages: Array, substeps: int, schedules: list[Schedule]
     ) -> None:
-        self.ages, self.substeps, self.schedules = ages, substeps, schedules
+        self.ages, self.substeps, self.schedules, self.children = ages, substeps, schedules, 0
         turnover = 1 + system.mortality + ageing.growth
         self.population, self.transmission = jnp.exp(-jnp.cumsum(jnp.log(turnover), -1)), system.transmission
         both = Ageing(turnover, ageing.redraw, ageing.debut)
@@ -40,14 +38,10 @@ class ByYearClass(Setting):
         self.ageing = tuple(jax.tree.map(lambda x, sex=sex: x[sex], both) for sex in (WOMEN, MEN))
         self.class_shares = jax.vmap(lambda one: class_shares(one, classes))(both)
         self.contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
-        self.to_prevalence = safe.divide(1, self.class_shares[:, 1:])
+        self.to_prevalence = list(safe.divide(1, self.class_shares[:, 1:, None]))
 
     def all_infectious(self, sex: int) -> Array:
         return self.class_shares[sex]  # a draw can put the infected in the class without partners
-
-    def force_of_infection(self, sex: int, infectious: Array) -> Array:
-        prevalence = self.to_prevalence[1 - sex][:, None] * infectious[1:]
-        return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], prevalence)
 
     def _scheduled(self, origin: Array, times: Array) -> Array:
         """[*times, schedule], at times after the calendar time `origin`."""

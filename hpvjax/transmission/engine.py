@@ -64,7 +64,8 @@ def build_setting(model: CompartmentalModel, substeps: int) -> Setting:
     if isinstance(system.ageing, Characteristics):
         if names:
             raise InputError(f"{names[0]} changes by year, which ageing along Characteristics cannot honour")
-        return ByCohort(system, system.ageing, ages, substeps)
+        children = sum(age < system.ageing.youngest_active for age in model.AGES[:-1])
+        return ByCohort(system, system.ageing, ages, substeps, children)
     schedules = [
         (jnp.array(knots[x].ages if x in knots else [0], ages.dtype), model.values[x]) for x in names
     ]
@@ -165,8 +166,8 @@ def _sweep(
 
 def _no_force(setting: Setting) -> tuple[np.ndarray, ...]:
     """A stand-in for the forces that `_sweep` can be given, so that it compiles only once."""
-    _, classes, ages = setting.class_shares.shape
-    return (np.zeros((classes - 1, setting.transmission.shape[1], ages), setting.ages.dtype),) * 2
+    classes, ages = setting.class_shares.shape[1] - 1, len(setting.ages) - setting.children
+    return (np.zeros((classes, setting.transmission.shape[1], ages), setting.ages.dtype),) * 2
 
 
 def steady_state(problem: Problem, uptake: float = 1.0, herd_effect: bool = True) -> tuple[Steady, Array]:

@@ -81,8 +81,9 @@ def _first_infections(model: CompartmentalModel, setting: ByCohort, force: Array
         infectious=("ever",),
     )
     chain = build_chain(once, (), [Request("incidence")], (), model.types, setting.ages)
-    yearly, _ = setting.march(setting.side(WOMEN, chain), force, setting.long_run((), WOMEN))
-    return (yearly.counts[0] * setting.population[WOMEN][None]).sum(-1)
+    active = slice(setting.children, None)
+    yearly, _ = setting.march(setting.side(WOMEN, chain), force[..., active], setting.long_run((), WOMEN))
+    return (yearly.counts[0] * setting.population[WOMEN, None, active]).sum(-1)
 
 
 def _with_averaged_force(setting: ByCohort, force: Array) -> Array:

@@ -18,6 +18,7 @@ from ..batching import map_batch
 from ..errors import InputError
 from ..hpv_types import Types
 from ..kernels import safe
+from ..kernels.step import at_all_ages
 from ..model import Model
 from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import Programme, Vaccination, as_sequence, start_times
@@ -87,6 +88,7 @@ def _result(
     converged: Array,
     **more: Any,
 ) -> Result:
+    measured = {request: at_all_ages(x, len(model.AGES)) for request, x in measured.items()}
     share = jnp.expand_dims(coverage, -3)
     sizes = dict(zip(STATUSES, (1 - share, share), strict=True))
     by_status: dict[str, dict[str, Array]] = {}
@@ -136,7 +138,15 @@ def _projected_result(
     converged &= sound
     converged &= timing["first_change"] >= timing["first_year"] - run_in - 1e-3
     force_before = jnp.stack([jnp.moveaxis(sex.hazard, 0, 1) for sex in before.yearly], 1)
-    return _result(model, problem, measured, coverage, converged, force_before=force_before, **timing)
+    return _result(
+        model,
+        problem,
+        measured,
+        coverage,
+        converged,
+        force_before=at_all_ages(force_before, len(model.AGES)),
+        **timing,
+    )
 
 
 def _project(

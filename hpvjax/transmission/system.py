@@ -58,6 +58,7 @@ class Characteristics(NamedTuple):
     """People age exactly a year each year, as in a PDE."""
 
     class_rates: Array  # [sex, to, from, age]: yearly rates of changing activity class
+    youngest_active: int = 0  # nobody leaves class 0 before this age, which spares the solver those years
 
 
 class YearClasses(NamedTuple):
