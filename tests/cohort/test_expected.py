@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hpvjax as hj
-from experiments import cancer_evidence
+from experiments.evidence import cancer as cancer_evidence
 from hpvjax.transmission.bogaards import Bogaards
 
 AS_IN_THE_PDE = hj.Screening(continuous_treatment=True)
@@ -60,7 +60,7 @@ def test_a_birth_cohort_follows_its_diagonal_of_the_projection(model, future):
 
 @pytest.mark.parametrize("name", ["netherlands-cytology", "netherlands-hpv-2022"])
 def test_is_within_two_percent_of_a_large_simulation(name, model, before, key):
-    """Beyond the simulation's own error, which `experiments.benchmark_cohort` makes smaller."""
+    """Beyond the simulation's own error, which `experiments.benchmark.cohort` makes smaller."""
     twin = hj.expected_cohort(model, before, screening=hj.screening(name))
     women = hj.simulate_cohort(model, before, n=1_300_000, key=key, screening=hj.screening(name))
     for measure in ("cancers", "lesions_found", "colposcopies", "cancer_deaths", "any_infection_years"):

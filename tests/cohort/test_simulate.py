@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import hpvjax as hj
-from experiments import cohort_numba
+from experiments.baselines import cohort_numba
 from hpvjax.cohort.outcomes import MEASURES, STORED
 
 WANING = hj.Waning(rate=0.1, from_age=25, types=(16, 31))

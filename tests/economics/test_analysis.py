@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hpvjax as hj
-from experiments import sollie_published as published
+from experiments.evidence import economics as published
 
 
 def test_zero_uptake_is_no_vaccination(analyse, offer):

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import hpvjax as hj
-from experiments.sollie_published import TABLE_2_MEANS
+from experiments.evidence.economics import TABLE_2_MEANS
 from hpvjax.economics.inputs import AGES, BANDS, CANCERS, SEX_OF
 
 ALIVE = np.exp(-((AGES / 88) ** 8))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import hpvjax as hj
-from experiments import sollie_numpy as plain
+from experiments.baselines import sollie_numpy as plain
 from hpvjax.economics.inputs import TYPES
 from hpvjax.economics.life_table import positive_survival
 from hpvjax.population.curves import curve

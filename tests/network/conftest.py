@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hpvjax as hj
-from experiments.check_network import hard_case
+from experiments.check.network import hard_case
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Small versions of the checks in experiments/check_network.py."""
+"""Small versions of the checks in experiments/check/network.py."""
 
 import jax
 import numpy as np
@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 from scipy.special import expit, logit
 
-from experiments.check_network import both_ways
-from experiments.network_evidence import in_bands
+from experiments.check.network import both_ways
+from experiments.evidence.network import in_bands
 from hpvjax.calibration.grid import Grid, grid_search
 from hpvjax.calibration.noisy_descent import descend
 from hpvjax.calibration.observed import Binomial

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import hpvjax as hj
-from experiments.check_network import routine
+from experiments.check.network import routine
 from hpvjax.io.scenario import read_scenario
 from hpvjax.network.matthijsse import INFECTION
 from hpvjax.report.page import make_report

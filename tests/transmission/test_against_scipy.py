@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 import hpvjax as hj
-from experiments import bogaards_scipy as plain
+from experiments.baselines import bogaards_scipy as plain
 
 FINE = 0.25
 

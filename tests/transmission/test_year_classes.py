@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hpvjax as hj
-from experiments import year_class_scipy as plain
+from experiments.baselines import year_class_scipy as plain
 from hpvjax.calibration.curves import History
 from hpvjax.calibration.observer import Observer
 from hpvjax.prevention.vaccination import unvaccinated

@@ -1,0 +1,1 @@
+"""Speed against competent baselines, and against the limits of the machine."""

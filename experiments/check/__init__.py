@@ -1,0 +1,1 @@
+"""Checks of methods that take too long for the tests."""

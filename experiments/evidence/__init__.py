@@ -1,0 +1,1 @@
+"""The published figures that the presets are fitted to or compared with."""

@@ -1,0 +1,1 @@
+"""The fits that make the built-in presets."""
