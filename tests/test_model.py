@@ -17,14 +17,14 @@ def test_every_public_name_imports_and_changes_no_jax_setting():
 
 
 def test_replace_takes_a_number_a_mapping_by_type_or_a_whole_curve(model):
-    changed = model.replace(immunity_waning=0.1, lesion_clearance={18: 2}, debut_rate=np.linspace(0, 1, 100))
+    changed = model.replace(immunity_waning=0.1, lesion_regression={18: 2}, debut_rate=np.linspace(0, 1, 100))
     values, old = changed.parameters(), model.parameters()
     np.testing.assert_allclose(values["immunity_waning"], np.full(14, 0.1))
-    np.testing.assert_array_equal(values["lesion_clearance"], old["lesion_clearance"].at[1].set(2))
+    np.testing.assert_array_equal(values["lesion_regression"], old["lesion_regression"].at[1].set(2))
     assert values["debut_rate"].shape == (2, 100)
     assert changed.draws(2, jax.random.key(0)).parameters()["debut_rate"].shape == (2, 2, 100)
     assert changed.source_of("immunity_waning").kind == "assumed"
-    assert changed.source_of("lesion_progression").kind == "fitted"
+    assert changed.source_of("cin1_progression").kind == "fitted"
 
 
 @pytest.mark.parametrize(

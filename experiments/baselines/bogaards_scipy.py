@@ -134,7 +134,7 @@ class Equations:
         """The right-hand side for some of the cohorts, given their new infections."""
         p, d = self.p, np.empty_like(x)
         kappa, chi, nu = (
-            p[name][:, None] for name in ("immunity_waning", "lesion_clearance", "lesion_progression")
+            p[name][:, None] for name in ("immunity_waning", "lesion_regression", "cin1_progression")
         )
         ended, progressed = p["acute_exit_rate"] * x[I_F], nu * x[CIN1]
         persisted, cleared = p["persistence_probability"][:, None] * ended, chi * x[CIN1]

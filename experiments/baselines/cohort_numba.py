@@ -68,11 +68,11 @@ def _chain(p: dict[str, np.ndarray], hpv: int, worsens: float, treated: float) -
     exits, persists = p["acute_exit_rate"], p["persistence_probability"][hpv]
     rates[IMMUNE, SUSCEPTIBLE] = p["immunity_waning"][hpv]
     rates[ACUTE, [IMMUNE, CIN1]] = exits * (1 - persists), exits * persists
-    rates[CIN1, [IMMUNE, CIN23]] = p["lesion_clearance"][hpv], p["lesion_progression"][hpv]
-    rates[CIN23, IMMUNE] = p["lesion_clearance"][hpv] + treated
+    rates[CIN1, [IMMUNE, CIN23]] = p["lesion_regression"][hpv], p["cin1_progression"][hpv]
+    rates[CIN23, IMMUNE] = p["lesion_regression"][hpv] + treated
     rates[CIN23, CIN3] = p["cin3_onset"] * p["cin3_onset_multiplier"][hpv]
     for stage, state in enumerate(range(CIN3, FIGO1)):
-        rates[state, IMMUNE] = p["cin3_clearance"] * (1 - p["cin3_clearance_fall"]) ** stage
+        rates[state, IMMUNE] = p["cin3_regression"] * (1 - p["cin3_regression_fall"]) ** stage
         rates[state, state + 1] = p["cin3_progression"] * (1 + p["cin3_progression_rise"]) ** stage
     rates[FIGO1, FIGO2] = worsens
     rates[[FIGO1, FIGO2], [DIAGNOSED, DIAGNOSED + 1]] = p["symptom_rate"]

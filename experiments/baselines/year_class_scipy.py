@@ -97,14 +97,14 @@ class UnitedKingdom(_Equations):
 
     def __init__(self, p: dict[str, np.ndarray]) -> None:
         self.p, self.widths = p, np.diff([*self.FIRSTS, 80])
-        self.by_type = {k: x[:, None, None] for k, x in p.items() if x.shape == p["clearance_men"].shape}
+        self.by_type = {k: x[:, None, None] for k, x in p.items() if x.shape == p["clearance_rate_men"].shape}
         self.exits = 1 + p["mortality"] + p["population_growth"]
         self.living = np.cumprod(1 / self.exits, 1)
         self.classes = p["class_weights"] / p["class_weights"].sum(1, keepdims=True)
         people = self.classes * self.living[:, None]
         age = (np.arange(15, 95) + 0.5) / 40
         self.invasion = self.by_type["cin3_progression"] * age ** self.by_type["cin3_progression_ageing"]
-        self.start = np.zeros((10, 2, len(p["clearance_men"]), 5, 80))
+        self.start = np.zeros((10, 2, len(p["clearance_rate_men"]), 5, 80))
         self.start[[self.S, self.S_M], 0] = 0.98 * people[:, None]
         self.start[[self.INFECTED, self.INFECTED_M], 0] = 0.02 * people[:, None]
 
@@ -167,7 +167,7 @@ class UnitedKingdom(_Equations):
 
         *infections, to_cin2 = self._onsets(x, programme)
         for first, new, clearance in zip(
-            (self.S, self.S_M), infections, ("clearance_women", "clearance_men"), strict=True
+            (self.S, self.S_M), infections, ("clearance_rate_women", "clearance_rate_men"), strict=True
         ):
             move(first, first + 1, new)
             move(first + 1, first + 2, rate[clearance] * x[first + 1])
@@ -181,8 +181,8 @@ class UnitedKingdom(_Equations):
             found = screened * p["screening_sensitivity"][k] * p["treated_share"][k]
             cleared = (rate[f"cin{k + 1}_regression"] + found) * x[self.CIN1 + k]
             d[self.CIN1 + k] -= cleared
-            d[self.INFECTED] += p["still_infected"] * cleared
-            d[self.S] += (1 - p["still_infected"]) * cleared
+            d[self.INFECTED] += (1 - p["regression_clears"]) * cleared
+            d[self.S] += p["regression_clears"] * cleared
         return d
 
     def observe(self, x: np.ndarray, programme: Programme | None) -> np.ndarray:

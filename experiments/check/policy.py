@@ -23,7 +23,7 @@ HIGHEST, YEARS = 0.9, 100
 GOALS = {
     "Most health for €150 million": Goal(budget=1.5e8),
     "Most health for €300 million": Goal(budget=3e8),
-    "Most health for 20 million doses": Goal(doses=2e7),
+    "Most health for 20 million doses": Goal(dose_budget=2e7),
     "Least spending for a fall in cancer of 25%": Goal(cancer_fall=0.25),
 }
 
@@ -53,7 +53,7 @@ def main() -> None:
         model, {"x": programme(0.5, 0.5)}, hj.economic_inputs(), draws=None, key=None, years=YEARS
     )
     vary = dict.fromkeys(("girls", "boys"), (0, HIGHEST))
-    land = Landscape(ask(given, vary, Goal(doses=1), 2))
+    land = Landscape(ask(given, vary, Goal(dose_budget=1), 2))
     print_row("Goal", "Search: girls, boys", "Value", "Grid: girls, boys", "Value", "Converged", "Runs", "s")
     for name, goal in GOALS.items():
         began, before = time.perf_counter(), land.evaluations

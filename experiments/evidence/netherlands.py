@@ -92,7 +92,7 @@ def cleared(model: Bogaards, women: dict[str, Array], population: Array) -> Arra
     )
     exits, persists = p["acute_exit_rate"] * jnp.ones(len(model.types)), p["persistence_probability"]
     # CIN1 and CIN2/3 clear at the same rate, so until a woman is screened again they are one state.
-    rates = jnp.array([[-exits, 0 * exits], [exits * persists, -p["lesion_clearance"]]]).transpose(2, 0, 1)
+    rates = jnp.array([[-exits, 0 * exits], [exits * persists, -p["lesion_regression"]]]).transpose(2, 0, 1)
     start = jnp.stack([normal_smear[:, 0], normal_smear[:, 1:].sum(1)], 1)
     half_year = expm(rates / 2)
     steps = {6: half_year, 18: half_year @ half_year @ half_year}

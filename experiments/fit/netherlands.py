@@ -34,8 +34,8 @@ from hpvjax.transmission.results import Result
 START = {
     "transmission_probability": 0.75,
     "persistence_probability": 0.15,
-    "lesion_progression": 0.05,
-    "lesion_clearance": 0.4,
+    "cin1_progression": 0.05,
+    "lesion_regression": 0.4,
     "immunity_waning": 0.03,
     "hysterectomy_rate": [1e-4, 1e-3, 3e-3, 3e-3, 2e-3],
     "debut_rate": [0.01, 0.05, 0.25, 0.4, 0.3, 0.1],
@@ -67,8 +67,8 @@ FITTED_TO = (
 )
 ALSO_FITTED_TO = {
     "persistence_probability": "clearance in Bulkmans et al. 2007",
-    "lesion_clearance": "clearance in Bulkmans et al. 2007",
-    "lesion_progression": "CIN2/3 by type in Sollie et al. 2025 and in all in Aitken et al. 2019",
+    "lesion_regression": "clearance in Bulkmans et al. 2007",
+    "cin1_progression": "CIN2/3 by type in Sollie et al. 2025 and in all in Aitken et al. 2019",
     "hysterectomy_rate": "the overall rate in Hanstede et al. 2012",
     "debut_rate": "the median age at debut in Rutgers 2017",
     "partner_rate_low": "the mean and spread in Bogaards et al. 2011, eTable 2",

@@ -36,9 +36,9 @@ SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0)
 PAPER_SHAPE = 0.5
 WOMEN, MEN = np.array([0.575, 0.73]), np.array([2.1, 1.07])  # scales of infection at the paper's shape
 ROUGHLY = dict(zip(SHAPES, (0.04, 0.1, 0.2, 0.1, 0.1), strict=True))  # transmission, to centre the first grid
-SMALL = {"n": 30_000, "burn_in": 50, "years": 30, "chunk_size": 48}
-LARGE = {"n": 100_000, "burn_in": 45, "years": 45, "chunk_size": 50}
-MIDDLING = {"n": 50_000, "burn_in": 45, "years": 35, "chunk_size": 50}
+SMALL = {"n": 30_000, "burn_in": 50, "years": 30, "batch_size": 48}
+LARGE = {"n": 100_000, "burn_in": 45, "years": 45, "batch_size": 50}
+MIDDLING = {"n": 50_000, "burn_in": 45, "years": 35, "batch_size": 50}
 DRAWS = 200
 
 

@@ -30,8 +30,8 @@ from hpvjax.presets import SETTINGS
 
 START = {
     "transmission_probability": 0.6,
-    "clearance_women": 0.8,
-    "clearance_men": 0.8,
+    "clearance_rate_women": 0.8,
+    "clearance_rate_men": 0.8,
     "infection_progression": 0.15,
     "cin1_progression": 0.1,
     "cin2_progression": 0.2,

@@ -70,7 +70,7 @@ def long_run(model: Any, simulate: Callable[..., Cohort], expect: Callable[..., 
     print("| Figure | Paper | Simulated | Expected |\n|---|---|---|---|")
     print(
         f"| Lifetime risk without vaccination, per 100,000 | | {1e5 * risk:.0f} ± "
-        f"{1e5 * placebo.lifetime_cancer_risk_error:.0f} | {1e5 * expected_risk:.0f} |\n"
+        f"{1e5 * placebo.error('cancers'):.0f} | {1e5 * expected_risk:.0f} |\n"
         f"| Fewer cancers at 50% coverage, % | 47 | {100 * total / risk:.1f} ± "
         f"{100 * averted.error('cancers') / risk:.1f} | {100 * fall / expected_risk:.1f} |\n"
         f"| Of those, among the unvaccinated, % | 25 | {100 * indirect / total:.1f} ± "
@@ -131,11 +131,11 @@ def efigure_3(figure: Figure, cohorts: Cohort) -> None:
     a.set(title="A. Cancer in unvaccinated women", xlabel="Age in years", ylabel="Per 100,000 women a year")
     calendar = cohorts.by_year(YEARS)
     for label, ages in AGE_GROUPS.items():
-        b.plot(YEARS, 100 * calendar.rate("any_infection_years", ages=ages), label=f"Age {label}")
-        c.plot(YEARS, 1e5 * calendar.rate("cancers", ages=ages), label=f"Age {label}")
+        b.plot(YEARS, 100 * calendar.mean("any_infection_years", ages=ages), label=f"Age {label}")
+        c.plot(YEARS, 1e5 * calendar.mean("cancers", ages=ages), label=f"Age {label}")
     b.set(title="B. Prevalence of high-risk HPV", xlabel="Year", ylabel="% of women")
     c.set(title="C. Incidence of cervical cancer", xlabel="Year", ylabel="Per 100,000 women a year")
-    screens, abnormal, lesions = map(calendar.rate, ("screens", "positive_screens", "lesions_found"))
+    screens, abnormal, lesions = map(calendar.mean, ("screens", "positive_screens", "lesions_found"))
     d.plot(YEARS, 1000 * abnormal / screens, label="Abnormal smears per 1,000 screened")
     d.plot(YEARS, 100 * lesions / abnormal, label="CIN2/3 per 100 abnormal smears")
     d.set(title="D. Screening", xlabel="Year")

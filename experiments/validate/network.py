@@ -211,7 +211,7 @@ def main() -> None:
     again = [study.deviance(x).round(1) for study, x in zip(studies, evidence.in_bands(central), strict=True)]
     print("Deviance of the preset in a new run:", *again)
     draws = model.draws(len(model.about.offsets["immunity_scale"]), key)
-    drawn = hj.simulate_network(draws, n=40_000, burn_in=52, years=3, by_year=False, key=key, chunk_size=50)
+    drawn = hj.simulate_network(draws, n=40_000, burn_in=52, years=3, by_year=False, key=key, batch_size=50)
     immune, ranges = (
         evidence.in_bands(central, "immune", ADULT),
         uncertainty_range(evidence.in_bands(drawn, "immune", ADULT)),

@@ -130,7 +130,7 @@ def calibrate(
     step: float | None = None,
     prior_width: float = PRIOR_WIDTH,
     starts: int = 1,
-    steps: int = 1000,
+    max_steps: int = 1000,
     rescale_every: int | None = None,
     uncertainty: str = "laplace",
     draws: int | None = None,
@@ -149,14 +149,14 @@ def calibrate(
     the `types` that are free, `shared` for one value in all entries or in lists of types, and `scaled` for
     one factor on all entries. Priors are normal on the log or logit scale, by default around the start.
 
-    `starts` run side by side, each for at most `steps`. With `rescale_every`, an Optax optimiser restarts
+    `starts` run side by side, each for at most `max_steps`. With `rescale_every`, an Optax optimiser restarts
     that often in units of the joint standard errors, which speeds up L-BFGS on correlated parameters.
 
     The fitted model carries `draws` from the "laplace" approximation, or from "nuts" with its `chains` and
     `warmup`. A `checkpoint` file is kept up to date, and the same call goes on from it.
     `progress(stage, step, loss)` follows the work. A fit that has not converged warns, and says so.
     """
-    checks.count("steps", steps, 1_000_000)
+    checks.count("max_steps", max_steps, 1_000_000)
     checks.count("starts", starts, 1000)
     checks.number("prior_width", prior_width, 1e-3, 1e3)
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
@@ -187,7 +187,9 @@ def calibrate(
         method: Method = (
             GaussNewton(surface) if optimizer is None else Optax(surface, optimizer, rescale_every)
         )
-        walkers, losses = descend(method, points * (np.arange(starts) > 0)[:, None], steps, saved, progress)
+        walkers, losses = descend(
+            method, points * (np.arange(starts) > 0)[:, None], max_steps, saved, progress
+        )
         best = min(walkers, key=lambda walker: walker.lowest)
         near = surface.quadratics(best.best[None])[0]
         if not near.usable:
@@ -212,7 +214,7 @@ def calibrate(
         surface.values(best.best[None]),
         surface.values(drawn[:_CHECKED_DRAWS]) if draws else None,
         found,
-        _unfinished(best, near, steps),
+        _unfinished(best, near, max_steps),
     )
     if not fit.converged:
         warnings.warn(fit.notes[0], stacklevel=2)

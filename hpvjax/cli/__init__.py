@@ -53,7 +53,7 @@ def calibrate(
         str | None, typer.Option(help="The preset to start from; by default netherlands.")
     ] = None,
     free: Annotated[list[str] | None, typer.Option(help="A parameter to fit. Repeat it for more.")] = None,
-    scale: Annotated[list[str] | None, typer.Option(help="A parameter to fit by one factor.")] = None,
+    scaled: Annotated[list[str] | None, typer.Option(help="A parameter to fit by one factor.")] = None,
     hpv: Annotated[str | None, typer.Option(help="The types of every row, if the table omits them.")] = None,
     sex: Annotated[str | None, typer.Option(help="The sex of every row, likewise.")] = None,
     measure: Annotated[str | None, typer.Option(help="The measure of every row, likewise.")] = None,
@@ -67,7 +67,7 @@ def calibrate(
     options = {
         "model": model,
         "free": free,
-        "scale": scale,
+        "scaled": scaled,
         "screening": screening,
         "uncertainty": uncertainty,
     }

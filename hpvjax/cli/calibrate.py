@@ -33,9 +33,9 @@ def _described(path: Path, options: dict[str, Any]) -> Calibration:
             raise InputError(f"--{next(iter(given))} goes with a table of targets; set it in {path} instead")
         return read_calibration(path)
     free: dict[str, Any] = {name: {} for name in given.pop("free", [])}
-    for name in given.pop("scale", []):
+    for name in given.pop("scaled", []):
         if name in free:
-            raise InputError(f"{name} is in both --free and --scale; keep one")
+            raise InputError(f"{name} is in both --free and --scaled; keep one")
         free[name] = {"scaled": True}
     targets = {"file": str(path)} | {x: given.pop(x, None) for x in ("population", "hpv", "sex", "measure")}
     calibration = prepare(validate({"targets": [targets], "free": free, **given}, CalibrationFile), Path())

@@ -69,12 +69,12 @@ class Calendar(eqx.Module):
         """The years of age."""
         return np.asarray(AGES)
 
-    def rate(self, measure: str, *, ages: Any = None) -> Array:
+    def mean(self, measure: str, ages: Any = None) -> Array:
         """A measure [..., year] among all women from 10, or those within `ages`, if births are constant."""
         return self._rate(measure, ages)[0]
 
-    def error(self, measure: str, *, ages: Any = None) -> Array:
-        """The Monte Carlo standard error of `rate`, apart from the far smaller one in the years lived."""
+    def error(self, measure: str, ages: Any = None) -> Array:
+        """The Monte Carlo standard error of `mean`, apart from the far smaller one in the years lived."""
         return self._rate(measure, ages)[1]
 
     @property

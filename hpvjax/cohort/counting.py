@@ -110,11 +110,11 @@ def _follow(
 
 
 def _count(
-    t: Tables, seeds: Array, first: Array, end: Array, batch_size: Array, *, size: int, width: int, kinds: int
+    t: Tables, seeds: Array, first: Array, end: Array, per_batch: Array, *, size: int, width: int, kinds: int
 ) -> Counts:
     types, numbers = len(t.waning), first + jnp.arange(size + 1, dtype=jnp.int32)
     women, present = draw_women(t, seeds, numbers), numbers < end
-    batch = jnp.minimum(lax.div(numbers, batch_size), BATCHES - 1)
+    batch = jnp.minimum(lax.div(numbers, per_batch), BATCHES - 1)
     groups = 2 * batch + (TRAITS.unpack(women.traits).dosed < STEPS)
     nothing = Counts(
         jnp.zeros((2 * BATCHES, len(_KINDS) + kinds, types + 1, len(AGES)), jnp.int32),
@@ -133,12 +133,12 @@ def _count(
 
 
 @functools.partial(jax.jit, static_argnames=("size", "width", "kinds"))
-def count(t: Tables, seeds: Array, first: Array, end: Array, batch_size: Array, **sizes: Any) -> Counts:
+def count(t: Tables, seeds: Array, first: Array, end: Array, per_batch: Array, **sizes: Any) -> Counts:
     """Follow the women numbered from `first` up to `end`, at most `size`, through life in `width` lanes."""
     one_by_one = jax.custom_batching.sequential_vmap(
         functools.partial(_count, **sizes)
     )  # lanes fill a device
-    return one_by_one(t, seeds, *(jnp.asarray(x, jnp.int32) for x in (first, end, batch_size)))
+    return one_by_one(t, seeds, *(jnp.asarray(x, jnp.int32) for x in (first, end, per_batch)))
 
 
 @jax.jit

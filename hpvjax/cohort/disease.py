@@ -37,8 +37,8 @@ CANCER_PARAMETERS = {
     "cin3_onset_multiplier": Parameter("each type's factor on cin3_onset", "positive", ("type",)),
     "cin3_progression": Parameter("yearly rate from the first further CIN3 stage to the next", "positive"),
     "cin3_progression_rise": Parameter("relative rise in progression with each CIN3 stage", "positive"),
-    "cin3_clearance": Parameter("yearly rate at which the first further CIN3 stage clears", "positive"),
-    "cin3_clearance_fall": Parameter("relative fall in clearance with each CIN3 stage", "probability"),
+    "cin3_regression": Parameter("yearly rate at which the first further CIN3 stage clears", "positive"),
+    "cin3_regression_fall": Parameter("relative fall in clearance with each CIN3 stage", "probability"),
     "cancer_progression": Parameter("yearly rate from undetected FIGO 1 to FIGO 2+", "positive", ("age",)),
     "symptom_rate": Parameter("yearly rate of diagnosis by symptoms at FIGO 1 and 2+", "positive", (2,)),
     "cancer_survival": Parameter(
@@ -101,16 +101,16 @@ def ladder(model: BogaardsWithCancer, continuous_treatment: Array | float = 0.0)
     stage = np.clip(np.arange(DIAGNOSED) - CIN3, 0, CIN3_STAGES - 1).astype(ages.dtype)
     onward: dict[int | range, Array] = {
         ACUTE: p["acute_exit_rate"] * p["persistence_probability"],
-        CIN1: p["lesion_progression"],
+        CIN1: p["cin1_progression"],
         CIN23: p["cin3_onset"] * p["cin3_onset_multiplier"],
         range(CIN3, FIGO1): p["cin3_progression"] * (1 + p["cin3_progression_rise"]) ** stage,
         FIGO1: by_band(curve(model, "cancer_progression")),
     }
     ending: dict[int | range, Array] = {
         ACUTE: p["acute_exit_rate"] * (1 - p["persistence_probability"]),
-        CIN1: p["lesion_clearance"],
-        CIN23: p["lesion_clearance"][None] + treated,
-        range(CIN3, FIGO1): p["cin3_clearance"] * safe.power(1 - p["cin3_clearance_fall"], stage),
+        CIN1: p["lesion_regression"],
+        CIN23: p["lesion_regression"][None] + treated,
+        range(CIN3, FIGO1): p["cin3_regression"] * safe.power(1 - p["cin3_regression_fall"], stage),
         FIGO1: p["symptom_rate"][0],
         FIGO2: p["symptom_rate"][1],
     }

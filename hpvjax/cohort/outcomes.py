@@ -97,19 +97,14 @@ class Cohort(eqx.Module):
         """The share of women ever diagnosed with cervical cancer."""
         return self.total("cancers")
 
-    @property
-    def lifetime_cancer_risk_error(self) -> Array:
-        """Its Monte Carlo standard error."""
-        return self.error("cancers")
-
-    def total(self, measure: str, *, ages: Any = None, hpv: Any = None, status: str | None = None) -> Array:
+    def total(self, measure: str, ages: Any = None, *, hpv: Any = None, status: str | None = None) -> Array:
         """A measure per woman of the whole cohort, summed over all or the chosen ages, types and statuses.
 
         `ages` is the youngest and the oldest, both included; `hpv` is a type or several.
         """
         return _summed(self.parts, self.shares, self._chosen(measure, ages, hpv, status))[0]
 
-    def error(self, measure: str, *, ages: Any = None, hpv: Any = None, status: str | None = None) -> Array:
+    def error(self, measure: str, ages: Any = None, *, hpv: Any = None, status: str | None = None) -> Array:
         """The Monte Carlo standard error of `total`; zero for an expected cohort."""
         return _summed(self.parts, self.shares, self._chosen(measure, ages, hpv, status))[1]
 

@@ -30,7 +30,7 @@ from .women import seeds_of
 
 MAX_WOMEN = 1_000_000_000
 MAX_REPLICATES = 1000
-MAX_CHUNK = 1 << 24
+MAX_BATCH_SIZE = 1 << 24
 _CHUNK_AND_LANES = {"cpu": (1 << 16, 1024)}
 _ON_ACCELERATOR = (1 << 21, 1 << 16)
 _WORTH_A_BAR = 2_000_000
@@ -89,15 +89,15 @@ class _Run:
     def __init__(self, n: int, replicates: int, key: Array, chunk: int | None, tallies: Array) -> None:
         self.n, self.replicates, self.key, self.tallies = n, replicates, key, tallies
         self.batches = 1 if replicates >= BATCHES else BATCHES  # enough replicates are batches themselves
-        batch_size = -(-n // self.batches)
-        sizes = np.diff(np.minimum(batch_size * np.arange(self.batches + 1), n))
+        per_batch = -(-n // self.batches)
+        sizes = np.diff(np.minimum(per_batch * np.arange(self.batches + 1), n))
         self.shares = np.tile(sizes, replicates) / (n * replicates)
         size, width = _CHUNK_AND_LANES.get(jax.default_backend(), _ON_ACCELERATOR)
         size = chunk or size
         calls = -(-n // size)
         self.chunk = -(-n // (calls + -calls * replicates % cores()))  # as many for each core
         self.count = functools.partial(
-            count, batch_size=batch_size, size=size, width=min(width, size), kinds=len(tallies)
+            count, per_batch=per_batch, size=size, width=min(width, size), kinds=len(tallies)
         )
 
     def _outcomes(self, counts: Counts) -> Array:
@@ -147,7 +147,7 @@ def simulate_cohort(
     key: Array,
     screening: Screening | None = None,
     replicates: int = 1,
-    chunk_size: int | None = None,
+    batch_size: int | None = None,
     progress: Progress | bool | None = None,
 ) -> Cohort:
     """Follow `replicates` times `n` women from age 10 to death, under the vaccination of `result`.
@@ -155,17 +155,17 @@ def simulate_cohort(
     `result` is the model's `equilibrium`, or its projection with one `birth_year` or a list. Without
     `screening` nobody is screened. Under the same `key`, a woman has the same luck in every scenario.
 
-    `chunk_size` is the most women per compiled call, and does not change the result. A large run shows a
+    `batch_size` is the most women per compiled call, and does not change the result. A large run shows a
     bar on a terminal; `progress` turns it on or off, or is a function of (women done, women in all).
     """
     request = inputs.check(model, result, birth_year, screening)
     checks.count("n", n, MAX_WOMEN)
     checks.count("replicates", replicates, min(MAX_REPLICATES, MAX_WOMEN // n))
-    if chunk_size is not None:
-        checks.count("chunk_size", chunk_size, MAX_CHUNK)
+    if batch_size is not None:
+        checks.count("batch_size", batch_size, MAX_BATCH_SIZE)
     checks.key(key)
     traced = is_traced((request, key))
-    run = _Run(int(n), int(replicates), key, chunk_size, request.visits.tallies)
+    run = _Run(int(n), int(replicates), key, batch_size, request.visits.tallies)
     total = n * replicates * request.birth_years.size * int(np.prod(model.batch_shape))
 
     def each(function: Callable[[Any], Any], batch: Any) -> Any:

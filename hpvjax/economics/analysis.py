@@ -38,7 +38,7 @@ def describe(
     effect: str = "life_years",
     years: int | None = None,
     from_year: Any = None,
-    born: Sequence[Any] | None = None,
+    birth_years: Sequence[Any] | None = None,
     model_draws: int = MODEL_DRAWS,
     step: float | None = None,
 ) -> Evaluation:
@@ -55,8 +55,8 @@ def describe(
         key = _typed(key)
     elif model.batch_shape:
         raise InputError("draws=None takes one model, not a batch of draws")
-    if years is None and (from_year is not None or born is not None):
-        raise InputError("from_year and born need years; without them the analysis is of one cohort")
+    if years is None and (from_year is not None or birth_years is not None):
+        raise InputError("from_year and birth_years need years; without them the analysis is of one cohort")
     named = as_strategies(strategies)
     for name, strategy in named.items():
         try:
@@ -67,7 +67,7 @@ def describe(
             strategy.check_steady() if years is None else strategy.check_over_time()
         except InputError as error:
             raise InputError(f"strategy {name!r}: {error}") from None
-    horizon = None if years is None else _horizon(list(named.values()), years, from_year, born)
+    horizon = None if years is None else _horizon(list(named.values()), years, from_year, birth_years)
     key = None if draws is None else key
     saved = len(next(iter(model.about.offsets.values()), [None]))
     solved = model.batch_shape[0] if model.batch_shape else int(min(model_draws, saved, draws or 1))
@@ -85,15 +85,19 @@ def _typed(key: Any) -> Array:
 
 
 def _horizon(
-    strategies: Sequence[Strategy], years: int, from_year: Any, born: Sequence[Any] | None
+    strategies: Sequence[Strategy], years: int, from_year: Any, birth_years: Sequence[Any] | None
 ) -> Horizon:
     checks.count("years", years, MAX_YEARS)
-    if born is not None:
-        if not isinstance(born, list | tuple) or len(born) != 2:
-            raise InputError(f"born must be a first and a last year, such as (2000, 2020), not {born!r}")
-        checks.year("the first year of born", born[0])
-        first = checks.concrete(born[0])
-        checks.number("the last year of born", born[1], -math.inf if first is None else float(first))
+    if birth_years is not None:
+        if not isinstance(birth_years, list | tuple) or len(birth_years) != 2:
+            raise InputError(
+                f"birth_years must be a first and a last year, such as (2000, 2020), not {birth_years!r}"
+            )
+        checks.year("the first year of birth_years", birth_years[0])
+        first = checks.concrete(birth_years[0])
+        checks.number(
+            "the last year of birth_years", birth_years[1], -math.inf if first is None else float(first)
+        )
     starts = [start_times(s.programmes) for s in strategies if s.programmes]
     seen = [[checks.concrete(time) for time in times] for times in starts]
     hidden = any(time is None for times in seen for time in times)
@@ -106,7 +110,7 @@ def _horizon(
     if (year := checks.concrete(from_year)) is None:
         raise InputError("from_year sets the grid of years, so jit and vmap cannot vary it")
     lead = TRACED_RUN_IN if hidden else max(0, math.ceil(float(year) - min(firsts, default=float(year))))
-    oldest, youngest = (1.0 * x for x in born or _ALL_BORN)
+    oldest, youngest = (1.0 * x for x in birth_years or _ALL_BORN)
     if backend(oldest, youngest) is np and (youngest <= year - len(AGES) or oldest >= year + years):
         raise InputError(
             f"nobody born from {oldest:g} to {youngest:g} is alive in the years that are counted"

@@ -49,14 +49,14 @@ class Goal(NamedTuple):
     """The most health within the limits; with `cancer_fall`, the least spending that reaches it."""
 
     budget: float | None = None
-    doses: float | None = None
+    dose_budget: float | None = None
     cancer_fall: float | None = None
 
     def limits(self) -> list[tuple[str, float, int]]:
         """(outcome, its limit, 1 if that is a floor and -1 if a ceiling)."""
         given = (
             ("spending", self.budget, -1),
-            ("doses", self.doses, -1),
+            ("doses", self.dose_budget, -1),
             ("cancer_fall", self.cancer_fall, 1),
         )
         return [(name, limit, sign) for name, limit, sign in given if limit is not None]
@@ -117,7 +117,7 @@ def ask(evaluation: Evaluation, vary: Mapping[str, Any], goal: Goal, starts: int
         if ends[0] >= ends[1]:
             raise InputError(f"the range of {name} is {ends}; it must rise")
     if not goal.limits():
-        raise InputError("give a budget, a number of doses or a cancer_fall")
+        raise InputError("give a budget, a dose_budget or a cancer_fall")
     for name, limit in goal._asdict().items():
         if limit is not None:
             checks.number(name, limit, 1e-6, 1 if name == "cancer_fall" else LARGEST)

@@ -31,7 +31,7 @@ class Horizon(eqx.Module):
     """The calendar years that are counted. Simulation starts `lead` years before `first_year`."""
 
     first_year: Any
-    born: tuple[Any, Any]  # the first and last year of birth that count
+    birth_years: tuple[Any, Any]  # the first and last year of birth that count
     years: int = eqx.field(static=True)
     lead: int = eqx.field(static=True)
 
@@ -98,7 +98,7 @@ def timeline(inputs: EconomicInputs, survivors: Array, per_birth: Array, horizon
         by_infection = weight[:, 0, DIAGNOSIS_AGES, None, None] * xp.ones((1, 1, len(AGES), 1), dtype)
     else:
         year = xp.arange(-horizon.lead, horizon.years, dtype=dtype)[:, None]
-        first, last = (x - horizon.first_year for x in horizon.born)
+        first, last = (x - horizon.first_year for x in horizon.birth_years)
         born = year - ages[None]
         counted = xp.where(year >= 0, xp.clip(born + 1, first, last + 1) - xp.clip(born, first, last + 1), 0)
         weight = discount(xp.maximum(year, 0)) * counted[None]

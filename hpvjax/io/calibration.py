@@ -71,7 +71,7 @@ class CalibrationFile(Strict):
     learning_rate: float | None = None
     rescale_every: int | None = None
     starts: int = 1
-    steps: int = 1000
+    max_steps: int = 1000
     prior_width: float = PRIOR_WIDTH
     uncertainty: Literal["laplace", "nuts"] = "laplace"
     draws: int | None = None
@@ -181,7 +181,7 @@ def _arguments(file: CalibrationFile) -> dict[str, Any]:
         "step",
         "rescale_every",
         "starts",
-        "steps",
+        "max_steps",
         "prior_width",
         "uncertainty",
         "draws",

@@ -50,7 +50,7 @@ def cost_effectiveness(
     effect: str = "life_years",
     years: int | None = None,
     from_year: Any = None,
-    born: Sequence[Any] | None = None,
+    birth_years: Sequence[Any] | None = None,
     model_draws: int = MODEL_DRAWS,
     step: float | None = None,
 ) -> CostEffectiveness:
@@ -61,13 +61,13 @@ def cost_effectiveness(
 
     Without `years`, one cohort is followed at the new steady state. With `years`, everyone alive in that
     many calendar years from `from_year` (by default the strategies' start) is counted, or only those
-    `born` from one year to another.
+    whose `birth_years` lie from a first to a last.
 
     Transmission is solved for `model_draws` of the model's saved draws, which the posterior draws take
     in turn; a batch of models is used as it is. `model_draws=1` takes the central model.
     """
     inputs = _dutch_inputs() if inputs is None else inputs
-    timing = {"years": years, "from_year": from_year, "born": born, "step": step}
+    timing = {"years": years, "from_year": from_year, "birth_years": birth_years, "step": step}
     evaluation = describe(
         model, strategies, inputs, draws=draws, key=key, effect=effect, model_draws=model_draws, **timing
     )
@@ -80,17 +80,17 @@ def best_policy(
     vary: Mapping[str, Sequence[float]],
     *,
     budget: float | None = None,
-    doses: float | None = None,
+    dose_budget: float | None = None,
     cancer_fall: float | None = None,
     inputs: EconomicInputs | None = None,
     effect: str = "life_years",
     years: int | None = 100,
     from_year: Any = None,
-    born: Sequence[Any] | None = None,
+    birth_years: Sequence[Any] | None = None,
     step: float | None = None,
     starts: int = 2,
 ) -> Policy:
-    """The programme with the most health within a `budget` or `doses`, or the cheapest to a `cancer_fall`.
+    """The programme with the most health within a `budget` or `dose_budget`, or the cheapest to a `cancer_fall`.
 
     `vary` maps any of "girls", "boys", "age", "catch_up_girls", "catch_up_boys" and "catch_up_to_age" to
     its lowest and highest value. They are those of the strategy's last programme, and of its first campaign.
@@ -99,6 +99,6 @@ def best_policy(
     averted. Both are for the years and people that `cost_effectiveness` counts, at the posterior means.
     """
     inputs = _dutch_inputs() if inputs is None else inputs
-    timing = {"years": years, "from_year": from_year, "born": born, "step": step}
+    timing = {"years": years, "from_year": from_year, "birth_years": birth_years, "step": step}
     evaluation = describe(model, {"given": strategy}, inputs, draws=None, key=None, effect=effect, **timing)
-    return search(ask(evaluation, vary, Goal(budget, doses, cancer_fall), starts))
+    return search(ask(evaluation, vary, Goal(budget, dose_budget, cancer_fall), starts))

@@ -42,7 +42,7 @@ class Economics(Strict):
     mode: Literal["steady_state", "over_time", "off"] | None = None
     effect: Literal["life_years", "qalys"] = "life_years"
     draws: int = 1000
-    born: list[int] | None = None
+    birth_years: list[int] | None = None
     registry_years: list[int] | None = None
     inputs: dict[str, Any] = {}
 
@@ -118,11 +118,11 @@ def _evaluation(
     with located("inputs"):
         inputs = economic_inputs(**table.inputs)
     passing = [f"strategy {name!r}: {what}" for name, x in strategies.items() if (what := x.passing_part())]
-    passing += ["born"] * (table.born is not None)
+    passing += ["birth_years"] * (table.birth_years is not None)
     mode = table.mode or ("over_time" if passing else "steady_state")
     if passing and mode == "steady_state":
         raise InputError(f'{passing[0]} needs many cohorts; set mode = "over_time"')
-    span = {"years": file.years, "from_year": file.from_year, "born": table.born}
+    span = {"years": file.years, "from_year": file.from_year, "birth_years": table.birth_years}
     evaluation = describe(
         model,
         strategies,

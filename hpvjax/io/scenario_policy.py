@@ -16,7 +16,7 @@ class BestPolicy(Strict):
     strategy: str
     vary: dict[str, list[float]]
     budget: float | None = None
-    doses: float | None = None
+    dose_budget: float | None = None
     cancer_fall: float | None = None
     starts: int = 2
 
@@ -36,10 +36,10 @@ def read_policy(file: Any, analysis: Evaluation | str) -> Question | None:
         span = {
             "years": file.years,
             "from_year": file.from_year,
-            "born": file.economics.born,
+            "birth_years": file.economics.birth_years,
             "step": file.step,
         }
         options = {"draws": None, "key": None, "effect": analysis.effect, **span}
         evaluation = describe(analysis.model, {name: strategies[name]}, analysis.inputs, **options)
         vary = {as_name(variable): ends for variable, ends in table.vary.items()}
-        return ask(evaluation, vary, Goal(table.budget, table.doses, table.cancer_fall), table.starts)
+        return ask(evaluation, vary, Goal(table.budget, table.dose_budget, table.cancer_fall), table.starts)

@@ -17,7 +17,7 @@ class SweepTable(Strict):
     versus: str | None = None
     year: int | None = None
     ages: list[int] | None = None
-    born: int | None = None
+    birth_year: int | None = None
     women: int | None = None
     room: float | None = None
     replicates: int = 1

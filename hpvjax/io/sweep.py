@@ -85,18 +85,18 @@ def _reading(scenario: Scenario, table: SweepTable, case: Case) -> Reading:
         raise InputError(f"ages is {table.ages}; it must be the youngest and the oldest")
     ages, first = table.ages and (table.ages[0], table.ages[1]), int(file.from_year or 0)
     reading = Reading(
-        _outputs(table, case), first, file.step, table.year, ages or None, table.born, table.women
+        _outputs(table, case), first, file.step, table.year, ages or None, table.birth_year, table.women
     )
     applies = {
         "year": (reading.needs(TRANSMISSION), "outputs of transmission, such as incidence_female"),
         "ages": (reading.needs(TRANSMISSION) or reading.needs(COHORT), "outputs by age, and not to costs"),
-        **dict.fromkeys(("born", "women"), (reading.needs(COHORT), "outputs such as cohort_cancers")),
+        **dict.fromkeys(("birth_year", "women"), (reading.needs(COHORT), "outputs such as cohort_cancers")),
         "room": (is_network, "a network model"),
     }
     for key, (does, to) in applies.items():
         if getattr(table, key) is not None and not does:
             raise InputError(f"{key} applies only to {to}")
-    for key in ("year", "born"):
+    for key in ("year", "birth_year"):
         checks.year(key, first if getattr(table, key) is None else getattr(table, key))
     checks.count("women", 1 if table.women is None else table.women, MAX_WOMEN)
     if is_network:
@@ -111,7 +111,11 @@ def _reading(scenario: Scenario, table: SweepTable, case: Case) -> Reading:
         return reading
     options: dict[str, Any] = {"effect": file.economics.effect}
     if file.economics.mode == "over_time":
-        options |= {"years": file.years, "from_year": file.from_year, "born": file.economics.born}
+        options |= {
+            "years": file.years,
+            "from_year": file.from_year,
+            "birth_years": file.economics.birth_years,
+        }
     return dataclasses.replace(reading, economics=options)
 
 
@@ -123,8 +127,10 @@ def _require_read(name: str, knobs: Knobs, reading: Reading) -> None:
         raise InputError(f"vary: {name} changes none of the outputs; add one such as icer")
     if home == "screening" and not reading.needs(COHORT):
         raise InputError(f"vary: {name} changes none of the outputs; add one such as cohort_cancers")
-    if own & _TIMING and not (reading.year or reading.born or "years" in reading.economics):
-        raise InputError(f"vary: {name} changes nothing in the long run; give a year, or born for a cohort")
+    if own & _TIMING and not (reading.year or reading.birth_year or "years" in reading.economics):
+        raise InputError(
+            f"vary: {name} changes nothing in the long run; give a year, or a birth_year for a cohort"
+        )
     compares = any(x.fall or x.source == ECONOMICS for x in reading.outputs.values())
     if not compares and all(path[0] == "versus" for path in paths):
         raise InputError(f"vary: {name} changes none of the outputs; add a fall, or icer")

@@ -22,9 +22,9 @@ def _joined(outcome: Outcome, change: Callable[[Any], Any], shared: Callable[[An
     return Outcome(Counts(people, jax.tree.map(change, outcome.counts.infection)), had_room)
 
 
-def _in_passes(x: Setting, d: Disease, shapes: Shapes, chunk_size: int | None) -> Outcome:
+def _in_passes(x: Setting, d: Disease, shapes: Shapes, batch_size: int | None) -> Outcome:
     strains, points = d.initial.shape
-    passes = -(-points // (chunk_size or max(1, _STATES // (shapes.slots.people * strains))))
+    passes = -(-points // (batch_size or max(1, _STATES // (shapes.slots.people * strains))))
     if passes == 1:
         return run(x, d, shapes)
     size = -(-points // passes)
@@ -38,8 +38,8 @@ def _in_passes(x: Setting, d: Disease, shapes: Shapes, chunk_size: int | None) -
 
 
 @functools.cache
-def _transformable(shapes: Shapes, chunk_size: int | None) -> Callable[[Setting, Disease], Outcome]:
-    plain = functools.partial(_in_passes, shapes=shapes, chunk_size=chunk_size)
+def _transformable(shapes: Shapes, batch_size: int | None) -> Callable[[Setting, Disease], Outcome]:
+    plain = functools.partial(_in_passes, shapes=shapes, batch_size=batch_size)
     mapped = jax.custom_batching.custom_vmap(lambda x, d: plain(x, d))
 
     @mapped.def_vmap
@@ -70,8 +70,8 @@ def _transformable(shapes: Shapes, chunk_size: int | None) -> Callable[[Setting,
     return guarded
 
 
-def run_points(x: Setting, d: Disease, shapes: Shapes, chunk_size: int | None) -> Outcome:
+def run_points(x: Setting, d: Disease, shapes: Shapes, batch_size: int | None) -> Outcome:
     """`run`, for any number of points. A `vmap` that changes only the disease adds points."""
     if is_traced((x, d)):
-        return _transformable(shapes, chunk_size)(x, d)
-    return _in_passes(x, d, shapes, chunk_size)
+        return _transformable(shapes, batch_size)(x, d)
+    return _in_passes(x, d, shapes, batch_size)

@@ -113,7 +113,7 @@ def simulate_network(
     detailed: bool = True,
     chlamydia: bool = False,
     room: float = 1.0,
-    chunk_size: int | None = None,
+    batch_size: int | None = None,
 ) -> NetworkResult:
     """Follow about `n` people of all ages, their partnerships and their infections, over `years`.
 
@@ -123,7 +123,7 @@ def simulate_network(
 
     The same `key` gives the same people and partnerships under any programme and parameters of infection.
     A batch of models, or a `vmap`, that changes only those parameters simulates the network once for every
-    `chunk_size` points; that number changes memory and time, and not the result.
+    `batch_size` points; that number changes memory and time, and not the result.
 
     `room` multiplies the space for people and partnerships. If it runs out, this raises `ConvergenceError`;
     under `jit` or `vmap` the measures are NaN and `.had_room` says why.
@@ -132,7 +132,7 @@ def simulate_network(
     checks.count("years", years, MAX_YEARS)
     checks.count("burn_in", burn_in, MAX_YEARS)
     checks.number("room", room, 0.1, MAX_ROOM)
-    for name, count in (("replicates", replicates), ("chunk_size", chunk_size)):
+    for name, count in (("replicates", replicates), ("batch_size", batch_size)):
         checks.count(name, 1 if count is None else count, MAX_REPLICATES)
     checks.key(key)
     first_year, _, run_in = timing_of(programmes, from_year)
@@ -157,7 +157,7 @@ def simulate_network(
             index: Any, one: Matthijsse, points: Any, programmes: Any, key: Array, clock: Any
         ) -> Any:
             x = setting(one, programmes, jax.random.fold_in(key, index), clock, chlamydia)
-            outcome = run_points(x, inputs.disease(points, chlamydia), shapes, chunk_size)
+            outcome = run_points(x, inputs.disease(points, chlamydia), shapes, batch_size)
             return _measured(outcome, len(model.types), bool(by_year), by_point)
 
         if replicates is None:

@@ -30,8 +30,8 @@ class BalancedMixing(eqx.Module):
 
     partner_rate: Array  # [sex, class, age]: new partners sought per year
     age_preference: Array  # [sex, age, partner's age]
-    random_share: Array  # epsilon: the share of partners sought without regard to class
-    women_adjust: Array  # theta: 1 if women take what men seek, 0 if men take what women seek
+    class_mixing: Array  # epsilon: the share of partners sought without regard to class
+    partnership_balance: Array  # theta: 1 if women take what men seek, 0 if men take what women seek
 
     def contacts(self, population: Array) -> tuple[Contact, Contact]:
         """The contacts of women and of men, given the active population [sex, class, age]."""
@@ -39,7 +39,7 @@ class BalancedMixing(eqx.Module):
         supply = sought.sum(1)
         class_share = safe.divide(sought, supply[:, None])
         demand = supply[..., None] * self.age_preference
-        theta, epsilon = self.women_adjust, self.random_share
+        theta, epsilon = self.partnership_balance, self.class_mixing
         partnerships = jnp.exp((1 - theta) * safe.log(demand[0]) + theta * safe.log(demand[1]).T)
         partnerships = jnp.where((supply[0, :, None] > 0) & (supply[1, None] > 0), partnerships, 0)
 
@@ -64,9 +64,9 @@ class PreferredMixing(eqx.Module):
     """
 
     partner_rate: Array  # [sex, class, age]: new partners sought per year
-    random_in_age: Any  # the share of partners sought without regard to age
-    random_in_class: Any
-    women_adjust: Any = 0.5
+    age_mixing: Any  # the share of partners sought without regard to age
+    class_mixing: Any
+    partnership_balance: Any = 0.5
     groups: tuple[int, ...] | None = eqx.field(static=True, default=None)
 
     def contacts(self, population: Array) -> tuple[Contact | GroupedContact, ...]:
@@ -86,6 +86,6 @@ class PreferredMixing(eqx.Module):
         offered = (population * rate).sum(1)[::-1, None]
         own_age = jnp.eye(population.shape[-1], dtype=population.dtype)[None]
         at_random = safe.divide(offered, offered.sum(-1, keepdims=True))
-        preference = self.random_in_age * at_random + (1 - self.random_in_age) * own_age
-        shares = (jnp.asarray(x, population.dtype) for x in (self.random_in_class, self.women_adjust))
+        preference = self.age_mixing * at_random + (1 - self.age_mixing) * own_age
+        shares = (jnp.asarray(x, population.dtype) for x in (self.class_mixing, self.partnership_balance))
         return BalancedMixing(rate, preference, *shares).contacts(population)

@@ -57,7 +57,7 @@ def _cohort_falls(study: Study, scope: _Scope, strategy: str) -> tuple[np.ndarra
     screening = next(iter(study.scenario.screening.values()))
     cohorts = [cancer_tables.steady_cohort(study, name, screening) for name in (None, strategy)]
     before, after, yearly = (
-        np.asarray(x.by_year(study.years, hpv=scope.types).rate("cancers", ages=scope.ages))
+        np.asarray(x.by_year(study.years, hpv=scope.types).mean("cancers", ages=scope.ages))
         for x in (*cohorts, cancer_tables.birth_cohorts(study, strategy, screening))
     )
     return relative_fall(before, after)[0], relative_fall(before, yearly)

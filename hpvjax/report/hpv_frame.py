@@ -19,8 +19,12 @@ def counted(evaluation: Evaluation) -> str:
     if horizon is None:
         return f"one cohort of {size}, followed to age {AGES[-1]} at the steady state under each strategy"
     first, last = horizon.first_year, horizon.first_year + horizon.years - 1
-    everyone = horizon.born[0] < first - len(AGES) and horizon.born[1] > last
-    who = "everyone alive" if everyone else f"those born from {horizon.born[0]:g} to {horizon.born[1]:g}"
+    everyone = horizon.birth_years[0] < first - len(AGES) and horizon.birth_years[1] > last
+    who = (
+        "everyone alive"
+        if everyone
+        else f"those born from {horizon.birth_years[0]:g} to {horizon.birth_years[1]:g}"
+    )
     return f"{who}, in the years {first:g} to {last:g}, with {size} in each birth cohort"
 
 

@@ -29,7 +29,7 @@ def _shown(name: str, x: float) -> str:
 
 def _aim(goal: Goal) -> str:
     limits = [euros(goal.budget) + " spent on doses"] if goal.budget else []
-    limits += [f"{rounded(goal.doses)} doses"] if goal.doses else []
+    limits += [f"{rounded(goal.dose_budget)} doses"] if goal.dose_budget else []
     within = f" within {' and '.join(limits)}" * bool(limits)
     if goal.cancer_fall is None:
         return f"the most health{within}"

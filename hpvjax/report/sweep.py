@@ -145,9 +145,9 @@ def sweep_report(result: Sweep, job: SweepJob) -> tuple[Report, list[str]]:
         "Median": summary["median"].map(_amount),
         "Central 95%": summary.lower.map(_amount) + " to " + summary.upper.map(_amount),
     }
-    when = [f"transmission in {table.year}"] * bool(table.year) + [f"women born in {table.born}"] * bool(
-        table.born
-    )
+    when = [f"transmission in {table.year}"] * bool(table.year) + [
+        f"women born in {table.birth_year}"
+    ] * bool(table.birth_year)
     note = (
         f"“{table.strategy}” against “{table.versus}” in the model “{job.scenario.name}”, "
         f"{'for ' + ' and '.join(when) if when else 'in the long run'}. "

@@ -80,14 +80,14 @@ def outputs_of(case: Case) -> dict[str, Output]:
 
 @dataclasses.dataclass(frozen=True)
 class Reading:
-    """What to read of each sample, and when. Without a `year` or a birth year `born`, it is the long run."""
+    """What to read of each sample, and when. Without a `year` or a `birth_year`, it is the long run."""
 
     outputs: dict[str, Output]
     first_year: int
     step: float | None = None
     year: int | None = None
     ages: tuple[int, int] | None = None
-    born: int | None = None
+    birth_year: int | None = None
     women: int | None = None  # to simulate; None for the expected cohort
     network: dict[str, Any] = dataclasses.field(default_factory=dict)  # options of `simulate_network`
     economics: dict[str, Any] = dataclasses.field(default_factory=dict)  # and of `cost_effectiveness`
@@ -142,7 +142,7 @@ class _Runs:
         return result
 
     def _cohort(self, programmes: Sequence[Vaccination]) -> Any:
-        model, born, women = self.case.model, self.reading.born, self.reading.women
+        model, born, women = self.case.model, self.reading.birth_year, self.reading.women
         result = self._once(self._solved, programmes, born and born + len(model.AGES))
         run: Any = functools.partial(simulate_cohort, n=women, key=self.key) if women else expected_cohort
         return run(model, result, birth_year=born, screening=self.case.screening)

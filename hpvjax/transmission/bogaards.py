@@ -26,8 +26,8 @@ class Bogaards(CompartmentalModel):
         "persistence_probability": Parameter(
             "η / (γ + η): share of women's acute infections that become CIN1", "probability", _BY_TYPE
         ),
-        "lesion_progression": Parameter("ν: yearly rate from CIN1 to CIN2/3", "positive", _BY_TYPE),
-        "lesion_clearance": Parameter("χ: yearly rate at which CIN1 and CIN2/3 clear", "positive", _BY_TYPE),
+        "cin1_progression": Parameter("ν: yearly rate from CIN1 to CIN2/3", "positive", _BY_TYPE),
+        "lesion_regression": Parameter("χ: yearly rate at which CIN1 and CIN2/3 clear", "positive", _BY_TYPE),
         "immunity_waning": Parameter("κ: yearly rate of losing natural immunity", "positive", _BY_TYPE),
         "treatment_rate": Parameter("π: yearly rate at which screening removes CIN2/3", "positive"),
         "treatment_ages": Parameter("exact ages between which π applies", "positive", (2,)),
@@ -54,7 +54,7 @@ class Bogaards(CompartmentalModel):
         p = self.parameters()
         ages = jnp.asarray(self.AGES, p["mortality"].dtype)
         return System(
-            transmission=jnp.stack([p["transmission_probability"]] * 2),
+            transmission_probability=jnp.stack([p["transmission_probability"]] * 2),
             mortality=curve(self, "mortality"),
             ageing=Characteristics(self.class_rates(), YOUNGEST_ACTIVE),
             mixing=BalancedMixing(
@@ -69,7 +69,7 @@ class Bogaards(CompartmentalModel):
     def _women(self) -> NaturalHistory:
         p = self.parameters()
         ages = jnp.asarray(self.AGES, p["mortality"].dtype)
-        persists, clears = p["persistence_probability"][:, None], p["lesion_clearance"][:, None]
+        persists, clears = p["persistence_probability"][:, None], p["lesion_regression"][:, None]
         states = ("susceptible", "acute", "cin1", "cin23", "immune")
         return NaturalHistory(
             states=(*states, "hysterectomy"),
@@ -77,7 +77,7 @@ class Bogaards(CompartmentalModel):
             flows=[
                 Flow("acute", "immune", p["acute_exit_rate"] * (1 - persists)),
                 Flow("acute", "cin1", p["acute_exit_rate"] * persists),
-                Flow("cin1", "cin23", p["lesion_progression"][:, None]),
+                Flow("cin1", "cin23", p["cin1_progression"][:, None]),
                 Flow("cin1", "immune", clears),
                 Flow("cin23", "immune", clears),
                 Flow("cin23", "immune", p["treatment_rate"] * between(ages, *p["treatment_ages"])),

@@ -30,7 +30,7 @@ class ByCohort(Setting):
         self, system: System, ageing: Characteristics, ages: Array, substeps: int, children: int
     ) -> None:
         self.ages, self.substeps, self.population = ages, substeps, person_years(system.mortality)
-        self.transmission, self.children = system.transmission, children
+        self.transmission, self.children = system.transmission_probability, children
         self.class_rates = jnp.asarray(ageing.class_rates).at[..., :children].set(0)
         after, mean = jax.vmap(lambda x: markov.transition(x, x.sum(0), 1 / substeps))(self.class_rates)
         self.class_transition = after

@@ -31,8 +31,11 @@ class ByYearClass(Setting):
         self, system: System, ageing: YearClasses, ages: Array, substeps: int, schedules: list[Schedule]
     ) -> None:
         self.ages, self.substeps, self.schedules, self.children = ages, substeps, schedules, 0
-        turnover = 1 + system.mortality + ageing.growth
-        self.population, self.transmission = jnp.exp(-jnp.cumsum(jnp.log(turnover), -1)), system.transmission
+        turnover = 1 + system.mortality + ageing.population_growth
+        self.population, self.transmission = (
+            jnp.exp(-jnp.cumsum(jnp.log(turnover), -1)),
+            system.transmission_probability,
+        )
         both = Ageing(turnover, ageing.redraw, ageing.debut)
         classes = 1 + ageing.debut.shape[1] if ageing.debut is not None else jnp.shape(ageing.redraw)[1]  # type: ignore[arg-type]
         self.ageing = tuple(jax.tree.map(lambda x, sex=sex: x[sex], both) for sex in (WOMEN, MEN))

@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 class Effect(eqx.Module):
     """Relative falls in a measure, [type, sex], with a leading year axis if asked for by year.
 
-    `direct` is the fall if the force of infection were as without vaccination; `herd` is the rest of `total`.
+    `direct` is the fall if the force of infection were as without vaccination; `herd` is the rest of `fall`.
     """
 
-    total: Array
+    fall: Array
     direct: Array
     herd: Array
     converged: Array
@@ -36,12 +36,12 @@ class Effect(eqx.Module):
     @property
     def years(self) -> Any:
         """The calendar years, or None in the long run."""
-        return None if self.first_year is None else calendar(self.first_year, self.total.shape[-3])
+        return None if self.first_year is None else calendar(self.first_year, self.fall.shape[-3])
 
     def to_frame(self) -> "pd.DataFrame":
-        """A table with hpv, sex, total, direct and herd, and year and draw where they apply."""
+        """A table with hpv, sex, fall, direct and herd, and year and draw where they apply."""
         axes: dict[str, Any] = {} if self.first_year is None else {"year": self.years}
-        frame = tidy(self.total, axes | {"hpv": self.types, "sex": SEXES}).rename(columns={"value": "total"})
+        frame = tidy(self.fall, axes | {"hpv": self.types, "sex": SEXES}).rename(columns={"value": "fall"})
         return frame.assign(direct=np.ravel(self.direct), herd=np.ravel(self.herd))
 
 

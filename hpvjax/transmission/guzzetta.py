@@ -84,7 +84,7 @@ class Guzzetta(CompartmentalModel):
         levels = safe.divide(p["debut_classes"], p["debut_classes"].sum(1, keepdims=True))
         women = p["partner_rate"][:, None] * curve(self, "partner_rate_by_age")[None]
         return System(
-            transmission=jnp.repeat(p["transmission_probability"][:, None], len(self.types), 1),
+            transmission_probability=jnp.repeat(p["transmission_probability"][:, None], len(self.types), 1),
             mortality=curve(self, "mortality"),
             ageing=YearClasses(debut=levels[..., None] * debut[:, None]),
             mixing=PreferredMixing(

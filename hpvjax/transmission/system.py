@@ -69,7 +69,7 @@ class YearClasses(NamedTuple):
 
     redraw: Array | None = None  # [sex, class, age]: shares of those entering; any others keep their class
     debut: Array | None = None  # [sex, class from 1 on, age]: yearly rates out of class 0
-    growth: Any = 0.0  # the population's, per year
+    population_growth: Any = 0.0  # per year
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class System:
     Everyone is born into activity class 0, which has no partners.
     """
 
-    transmission: Array  # [sex infected, type]: the probability per partnership
+    transmission_probability: Array  # [sex infected, type]: per partnership
     mortality: Array  # [sex, age]
     ageing: Characteristics | YearClasses
     mixing: Mixing

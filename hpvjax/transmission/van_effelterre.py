@@ -27,8 +27,8 @@ class VanEffelterre(CompartmentalModel):
     STEP: ClassVar[float] = 0.5  # the most active classes meet a force of infection of 5 a year
     PARAMETERS: ClassVar[dict[str, Parameter]] = {
         "transmission_probability": Parameter("transmission per partnership", "probability", ("type",)),
-        "clearance_women": _rate("at which women clear an infection without a lesion"),
-        "clearance_men": _rate("at which men clear an infection"),
+        "clearance_rate_women": _rate("at which women clear an infection without a lesion"),
+        "clearance_rate_men": _rate("at which men clear an infection"),
         "immunity_waning": _rate("of losing natural immunity"),
         "infection_progression": _rate("from infection to CIN1"),
         "cin1_progression": _rate("from CIN1 to CIN2"),
@@ -38,7 +38,7 @@ class VanEffelterre(CompartmentalModel):
         "cin1_regression": _rate("at which CIN1 clears"),
         "cin2_regression": _rate("at which CIN2 clears"),
         "cin3_regression": _rate("at which CIN3 clears"),
-        "still_infected": Parameter("share of those who clear a lesion and keep the virus", "probability"),
+        "regression_clears": Parameter("share of cleared lesions that take the virus along", "probability"),
         "cure_rate": Parameter("yearly rate from cancer to cured", "positive"),
         "screening_coverage": Parameter("share screened within one interval", "probability", ("year",)),
         "screening_by_age": Parameter("coverage at an age, relative to the whole", "positive", ("age",)),
@@ -68,9 +68,9 @@ class VanEffelterre(CompartmentalModel):
         groups = tuple((np.searchsorted(MIXING_AGES, self.AGES, side="right") - 1).tolist())
         shares = p["age_mixing"], p["class_mixing"], p["partnership_balance"]
         return System(
-            transmission=jnp.stack([p["transmission_probability"]] * 2),
+            transmission_probability=jnp.stack([p["transmission_probability"]] * 2),
             mortality=curve(self, "mortality"),
-            ageing=YearClasses(redraw=redraw, growth=p["population_growth"]),
+            ageing=YearClasses(redraw=redraw, population_growth=p["population_growth"]),
             mixing=PreferredMixing(curve(self, "partner_rate"), *shares, groups=groups),
         )
 
@@ -89,7 +89,7 @@ class VanEffelterre(CompartmentalModel):
 
         age = (jnp.asarray(self.AGES, p["cure_rate"].dtype)[None] + 0.5) / 40
         flows = [
-            *clearing("clearance_women"),
+            *clearing("clearance_rate_women"),
             Flow("infected", "cin1", by_type("infection_progression")),
             Flow("cin1", "cin2", by_type("cin1_progression")),
             Flow("cin2", "cin3", by_type("cin2_progression")),
@@ -99,7 +99,10 @@ class VanEffelterre(CompartmentalModel):
         smears = safe.divide(curve(self, "screening_by_age"), p["screening_interval"])
         removed = p["screening_sensitivity"] * p["treated_share"] * p["treatment_success"]
         for grade, lesion in enumerate(LESIONS):
-            for to, share in (("infected", p["still_infected"]), ("susceptible", 1 - p["still_infected"])):
+            for to, share in (
+                ("infected", 1 - p["regression_clears"]),
+                ("susceptible", p["regression_clears"]),
+            ):
                 flows.append(Flow(lesion, to, share * by_type(f"{lesion}_regression")))
                 flows.append(Flow(lesion, to, share * removed[grade] * smears, "screening_coverage"))
         states, infection = ("susceptible", "infected", "immune"), [("susceptible", "infected")]
@@ -108,5 +111,5 @@ class VanEffelterre(CompartmentalModel):
             NaturalHistory(
                 (*states, *LESIONS, "cancer", "cured"), infection, flows, ("infected", *LESIONS), events
             ),
-            NaturalHistory(states, infection, clearing("clearance_men"), ("infected",)),
+            NaturalHistory(states, infection, clearing("clearance_rate_men"), ("infected",)),
         )

@@ -65,7 +65,7 @@ def test_more_starts_leave_a_local_minimum(tiny):
 
 @pytest.mark.parametrize(
     ("options", "why"),
-    [({"optimizer": ADAM, "steps": 3}, "still falling"), ({"optimizer": optax.sgd(1e-12)}, "stalled")],
+    [({"optimizer": ADAM, "max_steps": 3}, "still falling"), ({"optimizer": optax.sgd(1e-12)}, "stalled")],
 )
 def test_a_fit_that_is_cut_short_or_stands_still_says_so(tiny, options, why):
     with pytest.warns(UserWarning, match=f"not converged: .*{why}"):

@@ -49,7 +49,7 @@ def outcome(model, *uptakes):
 def test_the_search_beats_every_point_of_a_grid_and_its_slopes_are_finite_differences(tiny, monkeypatch):
     monkeypatch.setattr(runs, "project", project)
     given = describe(tiny, {"x": offer()}, hj.economic_inputs(), draws=None, key=None, **SPAN)
-    land = Landscape(ask(given, VARY, Goal(doses=1), 1))
+    land = Landscape(ask(given, VARY, Goal(dose_budget=1), 1))
     points = np.array(list(itertools.product(np.linspace(0, 0.9, 6), repeat=2)))
     effect, spending, cancers = np.array([outcome(tiny, *point) for point in points]).T
 
@@ -87,10 +87,12 @@ def test_a_search_that_cannot_be_made_is_refused(tiny, vary, goal, message):
 
 
 def test_a_scenario_asks_the_same_question_and_its_report_holds_the_answer(tmp_path, monkeypatch):
-    table = '[best_policy]\nstrategy = "girls and boys"\nvary.boys = [0, "90%"]\ndoses = 2e7\nstarts = 1\n'
+    table = (
+        '[best_policy]\nstrategy = "girls and boys"\nvary.boys = [0, "90%"]\ndose_budget = 2e7\nstarts = 1\n'
+    )
     (tmp_path / "mine.toml").write_text(SCENARIO.read_text("utf-8") + table, "utf-8")
     scenario = read_scenario(tmp_path / "mine.toml")
-    assert scenario.policy[1:] == ({"boys": (0, 0.9)}, Goal(doses=2e7), 1)
+    assert scenario.policy[1:] == ({"boys": (0, 0.9)}, Goal(dose_budget=2e7), 1)
 
     class Plane:
         """Every dose does as much good as any other."""

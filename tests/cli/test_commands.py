@@ -42,7 +42,7 @@ def test_the_tables_hold_what_the_library_computes(results, model, girls, future
     row = pd.read_csv(results / "long_run.csv").query("hpv == '16' and measure == 'incidence'").iloc[0]
     effect = hj.vaccine_effect(model, girls)
     assert [row.fall, row.herd] == pytest.approx(
-        [effect.total[0, 0].item(), effect.herd[0, 0].item()], abs=2e-4
+        [effect.fall[0, 0].item(), effect.herd[0, 0].item()], abs=2e-4
     )
     assert row.fall - 0.1 < row.fall_lower < row.fall_upper < row.fall + 0.1
 

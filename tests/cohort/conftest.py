@@ -21,7 +21,7 @@ def harsh(model):
         persistence_probability=0.5,
         cin3_onset=0.15,
         cin3_progression=0.4,
-        cin3_clearance=0.2,
+        cin3_regression=0.2,
         cancer_progression=[0.05, 0.4, 1.0],
         hpv_test_specificity=0.9,
         hpv_test_sensitivity=0.8,

@@ -19,7 +19,7 @@ def test_standardised_incidence_weighs_ages_as_the_who_does():
     rates = np.where(np.arange(10, 100) // 5 == 6, 100.0, 0)  # only at 30 to 34
     calendar = planted([rates, rates], [1990, 2000]).by_year(YEARS)
     np.testing.assert_allclose(calendar.standardised_incidence, 100 * 7610 / 100_035, rtol=1e-5)
-    np.testing.assert_allclose(calendar.rate("cancers", ages=(30, 39)), 50e-5, rtol=1e-5)
+    np.testing.assert_allclose(calendar.mean("cancers", ages=(30, 39)), 50e-5, rtol=1e-5)
     assert np.isnan(calendar.elimination_year)
 
 

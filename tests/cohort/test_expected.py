@@ -72,7 +72,7 @@ def test_is_within_two_percent_of_a_large_simulation(name, model, before, key):
 @pytest.mark.slow
 def test_gradients_match_finite_differences(model, before, girls, pap):
     def risk(x):
-        changed = model.replace(cin3_onset=0.04 * x[0], cin3_clearance=0.05 * x[1], symptom_rate=0.3 * x[2])
+        changed = model.replace(cin3_onset=0.04 * x[0], cin3_regression=0.05 * x[1], symptom_rate=0.3 * x[2])
         programme = hj.Vaccination(girls.vaccine, age=12, girls=0.5 * x[3], start=2010)
         force = {"force_of_infection": x[4] * before.force_of_infection}
         result = dataclasses.replace(before, measures=force, programmes=(programme,))

@@ -51,7 +51,7 @@ def test_agrees_in_distribution_with_half_year_steps(case, model, harsh, before,
 
 def test_results_do_not_depend_on_chunk_size(harsh, before, pap, key):
     whole, pieces = (
-        hj.simulate_cohort(harsh, before, n=5003, key=key, screening=pap, chunk_size=size)
+        hj.simulate_cohort(harsh, before, n=5003, key=key, screening=pap, batch_size=size)
         for size in (None, 700)
     )
     np.testing.assert_array_equal(whole.parts, pieces.parts)
@@ -117,8 +117,8 @@ def test_each_cancer_is_counted_once(harsh, before, pap, key):
 
 def test_rare_transitions_have_their_exact_probability(model, before, key):
     """With uniforms of 16 bits, a chance of 4e-6 would be 0 or 1.5e-5."""
-    certain = {"lesion_clearance": 0, "cin3_clearance": 0, "symptom_rate": 5}
-    fast = dict.fromkeys(["lesion_progression", "cin3_onset", "cin3_onset_multiplier", "cin3_progression"], 5)
+    certain = {"lesion_regression": 0, "cin3_regression": 0, "symptom_rate": 5}
+    fast = dict.fromkeys(["cin1_progression", "cin3_onset", "cin3_onset_multiplier", "cin3_progression"], 5)
     model = model.replace(persistence_probability=4e-6, immunity_waning=2, **certain, **fast)
     cohort = hj.simulate_cohort(model, before, n=500_000, key=key)
     expected = 500_000 * 4e-6 * float(cohort.total("infections"))
@@ -145,7 +145,7 @@ def test_the_error_of_a_risk_is_binomial(n, replicates, harsh, before, key):
     options = {"n": n, "replicates": replicates, "progress": lambda *x: seen.append(x)}
     cohort, women = hj.simulate_cohort(harsh, before, key=key, **options), n * replicates
     risk = float(cohort.lifetime_cancer_risk)
-    assert 0.55 < cohort.lifetime_cancer_risk_error / np.sqrt(risk * (1 - risk) / women) < 1.5
+    assert 0.55 < cohort.error("cancers") / np.sqrt(risk * (1 - risk) / women) < 1.5
     assert seen[-1] == (women, women)
     assert seen == sorted(set(seen))
 
@@ -153,7 +153,7 @@ def test_the_error_of_a_risk_is_binomial(n, replicates, harsh, before, key):
 def test_jit_and_vmap_give_the_same_women(model, before, pap):
     def lesions(key, attendance):
         screening = pap.replace(attendance=attendance)
-        return hj.simulate_cohort(model, before, n=1500, key=key, screening=screening, chunk_size=700)
+        return hj.simulate_cohort(model, before, n=1500, key=key, screening=screening, batch_size=700)
 
     keys, attendances = jax.random.split(jax.random.key(3), 2), np.array([0.3, 0.9], np.float32)
     together = jax.jit(jax.vmap(lesions))(keys, attendances).total("screens")
@@ -185,7 +185,7 @@ def test_draws_and_birth_years_have_their_own_axes(model, girls, pap, key):
         ({"birth_year": None}, "give a birth_year"),
         ({"birth_year": 20}, "birth_year is 20"),
         ({"birth_year": "2000"}, "birth_year must be a number"),
-        ({"chunk_size": 0.5}, "chunk_size"),
+        ({"batch_size": 0.5}, "batch_size"),
     ],
 )
 def test_bad_arguments_are_refused(changes, message, model, future, key):

@@ -172,7 +172,10 @@ def test_a_model_without_the_types_is_refused_by_name(model, girls):
         (lambda m, p: hj.cost_effectiveness(m, [p], None), "strategies must map"),
         (lambda m, p: hj.cost_effectiveness(m, {"a": p}, 0, jax.random.key(0)), "draws is 0"),
         (lambda m, p: hj.cost_effectiveness(m, {"a": p}, None, effect="qaly"), "did you mean 'qalys'"),
-        (lambda m, p: hj.cost_effectiveness(m, {"a": p}, None, born=(2000, 2010)), "born need years"),
+        (
+            lambda m, p: hj.cost_effectiveness(m, {"a": p}, None, birth_years=(2000, 2010)),
+            "birth_years need years",
+        ),
         (lambda m, p: hj.Strategy(p, doses=4), "doses is 4"),
         (lambda m, p: hj.Strategy(p, price=[1, 2]), "price has 2 values"),
         (lambda m, p: hj.economic_inputs(cost_discount=3), "for 3%, write 0.03"),

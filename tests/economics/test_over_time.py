@@ -8,7 +8,7 @@ import hpvjax as hj
 
 def test_late_cohorts_agree_with_the_steady_state(analyse, strategies, cea):
     # Born in 2100 and 2101, so vaccinated 100 and 101 years after the start.
-    late = analyse(strategies, years=200, born=(2100, 2101))
+    late = analyse(strategies, years=200, birth_years=(2100, 2101))
     for rate, ours, steady in ((0.03, late.costs, cea.costs), (0.015, late.effects, cea.effects)):
         to_the_start = (1 + rate) ** -100 + (1 + rate) ** -101
         scale = np.abs(steady).max()
@@ -23,7 +23,7 @@ def test_zero_uptake_is_no_vaccination(analyse, offer):
 
 def test_cohorts_add_up_and_the_unvaccinated_gain_by_herd_protection(analyse, offer):
     def run(born):
-        return analyse({"a": offer("bivalent")}, None, years=200, born=born)
+        return analyse({"a": offer("bivalent")}, None, years=200, birth_years=born)
 
     older, younger, everyone = run((1900, 1998)), run((1999, 2300)), run(None)
     assert older.table().doses.item() == 0
@@ -38,8 +38,8 @@ def test_the_first_cohort_is_protected_directly(analyse, offer):
         return cervix.averted_directly / cervix.without_vaccination
 
     # Yearly results mix a cohort with a quarter of each of its neighbours.
-    assert share(years=200, born=(2001, 2001)) == pytest.approx(share(), rel=0.01)
-    assert share(years=200, born=(2000, 2000)) == pytest.approx(0.75 * share(), rel=0.03)
+    assert share(years=200, birth_years=(2001, 2001)) == pytest.approx(share(), rel=0.01)
+    assert share(years=200, birth_years=(2000, 2000)) == pytest.approx(0.75 * share(), rel=0.03)
 
 
 @pytest.mark.slow

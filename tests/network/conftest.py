@@ -49,7 +49,7 @@ def yearly():
 @pytest.fixture(scope="session")
 def pooled(yearly):
     """Sixteen parameter points at a time, with the years pooled."""
-    return functools.partial(yearly, by_year=False, detailed=False, chunk_size=16)
+    return functools.partial(yearly, by_year=False, detailed=False, batch_size=16)
 
 
 @pytest.fixture(scope="session")

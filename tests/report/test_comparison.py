@@ -32,7 +32,7 @@ def test_the_report_sets_each_models_effect_beside_the_others(tmp_path, model, g
         for name in ("comparison_long_run", "comparison_by_year", "by_year")
     )
     fall = long_run.query("sex == 'female'").set_index(["model", "measure"]).fall
-    italy = hj.vaccine_effect(hj.load("italy"), girls).total[0, 0].item()
+    italy = hj.vaccine_effect(hj.load("italy"), girls).fall[0, 0].item()
     assert fall["italy", "incidence"] == pytest.approx(italy, abs=2e-4)
 
     results, pap = (hj.equilibrium(model, girls), before), hj.screening("netherlands-cytology")

@@ -45,7 +45,7 @@ def test_halving_the_step_moves_no_headline_result_by_half_a_percent(model, girl
         covered = np.array([model.types.index(hpv) for hpv in girls.vaccine.efficacy])
         return [
             *levels,
-            effect.total[covered],
+            effect.fall[covered],
             hj.reproduction_number(model, step=step),
             hj.lifetime_risk(model, before).ever_infected,
         ]
