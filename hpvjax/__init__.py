@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from .cohort.expected import expected_cohort as expected_cohort
     from .cohort.histories import cohort_histories as cohort_histories
     from .cohort.simulate import simulate_cohort as simulate_cohort
+    from .economics.analysis import cost_effectiveness as cost_effectiveness
     from .economics.latency import fit_latency as fit_latency
+    from .economics.policy import best_policy as best_policy
     from .economics.strategy import Strategy as Strategy
     from .errors import ConvergenceError as ConvergenceError
     from .errors import InputError as InputError
-    from .io.economics import best_policy as best_policy
-    from .io.economics import cost_effectiveness as cost_effectiveness
     from .io.economics import economic_inputs as economic_inputs
     from .io.presets import load as load
     from .io.presets import save as save
@@ -51,10 +51,10 @@ _HOMES = {
     "Vaccination": "prevention.vaccination",
     "Vaccine": "prevention.vaccine",
     "Waning": "prevention.vaccine",
-    "best_policy": "io.economics",
+    "best_policy": "economics.policy",
     "calibrate": "calibration.fit",
     "cohort_histories": "cohort.histories",
-    "cost_effectiveness": "io.economics",
+    "cost_effectiveness": "economics.analysis",
     "design": "sensitivity.designs",
     "economic_inputs": "io.economics",
     "elimination_uptake": "transmission.thresholds",

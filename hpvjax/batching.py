@@ -1,8 +1,10 @@
 """Run a compiled function over a batch, in the way that suits the device."""
 
+import collections
+import itertools
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -23,6 +25,25 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
 
 
+def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """`map` with a thread on each core. Only a few results wait in memory at a time."""
+    x64, items, pool = jax.config.read("jax_enable_x64"), iter(items), ThreadPoolExecutor(cores())
+
+    def run(item: Any) -> Any:
+        with jax.enable_x64(x64):  # the caller's setting may be local to the caller's thread
+            return function(item)
+
+    waiting: collections.deque[Future] = collections.deque()
+    try:
+        while True:
+            waiting.extend(pool.submit(run, x) for x in itertools.islice(items, 2 * cores() - len(waiting)))
+            if not waiting:
+                return
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def map_batch(function: Callable[..., Any], batch: Any, *shared: Any, on_host: bool = False) -> Any:
     """Apply `function(member, *shared)` along the leading axis of `batch`, and stack the results.
 
@@ -37,11 +58,9 @@ def map_batch(function: Callable[..., Any], batch: Any, *shared: Any, on_host: b
 
     batch = jax.device_get(batch)
     size = len(jax.tree.leaves(batch)[0])
-    x64 = jax.config.read("jax_enable_x64")
 
     def run(index: int) -> Any:
-        with jax.enable_x64(x64):  # the caller's setting may be local to the caller's thread
-            return function(jax.tree.map(lambda x: x[index], batch), *shared)
+        return function(jax.tree.map(lambda x: x[index], batch), *shared)
 
     first, structure = jax.tree.flatten(run(0))  # compiles once, before the threads start
     stacks = [np.empty((size, *leaf.shape), leaf.dtype) for leaf in first]
@@ -50,9 +69,5 @@ def map_batch(function: Callable[..., Any], batch: Any, *shared: Any, on_host: b
         for stack, leaf in zip(stacks, jax.tree.leaves(run(index)) if index else first, strict=True):
             stack[index] = leaf
 
-    pool = ThreadPoolExecutor(cores())
-    try:
-        list(pool.map(store, range(size)))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    collections.deque(on_all_cores(store, range(size)), maxlen=0)
     return jax.tree.unflatten(structure, [jax.device_put(stacks.pop(0)) for _ in first])

@@ -60,10 +60,23 @@ def count(name: str, value: Any, limit: int) -> None:
         raise InputError(f"{name} is {value!r}; it must be a whole number from 1 to {limit:,}")
 
 
-def key(value: Any) -> None:
-    """Require one key of `jax.random`, in the new form or the old."""
-    typed = isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
-    if np.shape(value) != (() if typed else (2,)) or not (
-        typed or getattr(value, "dtype", None) == np.uint32
+def key(value: Any) -> jax.Array:
+    """Require one key of `jax.random`, in the new form or the old. Gives it in the new."""
+    if np.shape(value) == (2,) and getattr(value, "dtype", None) == np.uint32:
+        return jax.random.wrap_key_data(value)
+    if (
+        isinstance(value, jax.Array)
+        and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+        and not value.ndim
     ):
-        raise InputError("key must be one random key, such as jax.random.key(0)")
+        return value
+    raise InputError(f"key must be one random key, such as jax.random.key(0), not {value!r:.60}")
+
+
+def age_band(ages: Any, among: range) -> np.ndarray:
+    """Which years of age lie from the youngest to the oldest of `ages`, both included; all for None."""
+    ages = (among[0], among[-1]) if ages is None else ages
+    within("ages", ages, among[0], among[-1])
+    if np.shape(ages) != (2,) or ages[0] > ages[1]:
+        raise InputError(f"ages must be the youngest and the oldest, such as (30, 60), not {ages!r}")
+    return (np.asarray(among) >= ages[0]) & (np.asarray(among) <= ages[1])

@@ -20,6 +20,7 @@ from .hpv_types import Type, Types, hpv_type, members, type_name
 from .kernels import safe
 
 SEXES = ("female", "male")
+PEOPLE = dict(zip(SEXES, ("women", "men"), strict=True))
 MAX_DRAWS = 1_000_000
 
 Scale = Literal["probability", "positive", "real"]
@@ -160,7 +161,7 @@ class Model(eqx.Module):
         shifts = tuple((name, self.PARAMETERS[name]) for name in self.about.offsets)
         centre = self.for_solver().values
         saved = {name: x.astype(centre[name].dtype) for name, x in self.about.offsets.items()}
-        values, offsets = _draw(centre, saved, key, int(n), shifts)
+        values, offsets = _draw(centre, saved, checks.key(key), int(n), shifts)
         return dataclasses.replace(self, values=values, offsets=offsets)
 
     @property

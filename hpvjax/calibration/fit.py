@@ -167,8 +167,7 @@ def calibrate(
             raise InputError("rescale_every applies only to an Optax optimizer")
     draws, sampler = _sampling(uncertainty, draws, chains, warmup)
     key, progress = jax.random.key(0) if key is None else key, progress or (lambda *_: None)
-    if not isinstance(key, Array):
-        raise InputError(f"key must be a random key, such as jax.random.key(0), not {key!r:.60}")
+    checks.key(key)
     space = Space(model, free, prior_width)
     history = History(as_sequence(programme, model.types), screening, step)
     objective, rows = _objective(model, targets, space, history)

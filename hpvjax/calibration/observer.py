@@ -14,7 +14,8 @@ from ..hpv_types import times_counted
 from ..kernels import safe
 from ..model import SEXES
 from ..prevention.screening import Screening
-from ..transmission.solve import MAX_YEARS, substeps_of
+from ..prevention.timing import MAX_YEARS
+from ..transmission.solve import substeps_of
 from ..transmission.system import CompartmentalModel
 from .curves import History, solve
 from .likelihoods import Likelihood, is_type_share, likelihood_of

@@ -8,7 +8,7 @@ from jax import Array
 
 from ..cohort.expected import expected_cohort
 from ..cohort.simulate import simulate_cohort
-from ..io.economics import cost_effectiveness
+from ..economics.analysis import cost_effectiveness
 from ..io.presets import load, vaccine
 from ..io.screening import screening
 from ..network.simulate import simulate_network

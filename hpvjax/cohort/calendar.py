@@ -10,8 +10,8 @@ from jax import Array
 
 from .. import checks
 from ..errors import InputError, unknown
+from ..frames import tidy
 from ..kernels import safe
-from ..transmission.results import tidy
 from .disease import AGES
 
 if TYPE_CHECKING:
@@ -36,15 +36,6 @@ def monte_carlo_error(parts: Array, shares: Array | None, axis: int) -> Array:
     shares = jnp.broadcast_to(shares, parts.shape)
     residuals = parts - shares * parts.sum(-1, keepdims=True)
     return jnp.sqrt((residuals**2).sum(-1) / (1 - (shares**2).sum(-1)))
-
-
-def age_band(ages: Any) -> np.ndarray:
-    """Which years of age lie from the youngest to the oldest of `ages`, both included; all for None."""
-    ages = (AGES[0], AGES[-1]) if ages is None else ages
-    checks.within("ages", ages, AGES[0], AGES[-1])
-    if np.shape(ages) != (2,) or ages[0] > ages[1]:
-        raise InputError(f"ages must be the youngest and the oldest, such as (30, 60), not {ages!r}")
-    return (np.asarray(AGES) >= ages[0]) & (np.asarray(AGES) <= ages[1])
 
 
 @jax.jit
@@ -100,15 +91,14 @@ class Calendar(eqx.Module):
         for measure in self.measures:
             if measure != "life_years":
                 parts = self.parts[..., self.measures.index(measure), :, :]
-                frame = tidy(parts.sum(-3), {"year": self.years, "age": self.ages})
-                frame.insert(frame.shape[1] - 1, "measure", measure)
+                frame = tidy(parts.sum(-3), {"year": self.years, "age": self.ages}, measure=measure)
                 frames.append(frame.assign(error=np.ravel(monte_carlo_error(parts, self.shares, -3))))
         return pd.concat(frames, ignore_index=True)
 
     def _rate(self, measure: str, ages: Any) -> tuple[Array, Array]:
         if measure not in self.measures:
             raise unknown("measure", measure, self.measures)
-        weights = _age_shares(self.population, age_band(ages))
+        weights = _age_shares(self.population, checks.age_band(ages, AGES))
         return _weighted(self.parts, self.shares, self.measures.index(measure), weights)
 
     def _standardised(self) -> tuple[Array, Array]:

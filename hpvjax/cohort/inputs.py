@@ -14,22 +14,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
 from ..errors import InputError
 from ..kernels import exponential, safe
 from ..population.curves import between, curve
 from ..prevention.coverage import LONG_RUN, coverage, doses_between
 from ..prevention.screening import Screening
-from ..prevention.vaccination import Vaccination
-from ..transmission.lifetime import cohort_force
+from ..prevention.vaccination import Vaccination, alike
+from ..transmission.birth_cohorts import check_cohorts, cohort_force, require_known
 from ..transmission.results import FORCE, Result
 from ..transmission.setting import WOMEN
-from ..transmission.solve import alike
 from . import disease
 from .disease import AGES, STEP, STEPS, BogaardsWithCancer, Ladder
 from .visits import Visits, outcome_chances, unroll
-
-MAX_COHORTS = 1000
 
 
 class Course(NamedTuple):
@@ -136,28 +132,16 @@ class Request(NamedTuple):
 def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
     """Refuse what cannot be run, and put the rest in one precision."""
     disease.require_cancer(model)
-    if not isinstance(result, Result) or FORCE not in result.measures or result.types != model.types:
-        raise InputError(f"a cohort needs this model's equilibrium or projection, with the measure {FORCE}")
-    if result.converged.shape[:-1] != model.batch_shape:
-        raise InputError("the model and the result must both be single, or batches of the same draws")
+    birth_year = check_cohorts(model, result, birth_year)
     if not isinstance(screening, Screening | None):
         raise InputError(
             f"screening must be a programme, such as hpvjax.screening('none'), not {screening!r:.60}"
         )
-    if birth_year is None and result.first_year is not None:
-        raise InputError("what happens in a projection depends on the cohort; give a birth_year")
     for programme in result.programmes:
         programme.vaccine.check_plain("the cohort model")
     model = model.for_solver()
     dtype = model.values["mortality"].dtype
-    years: Any = np.zeros((), dtype)
-    if birth_year is not None:
-        in_jax = any(isinstance(leaf, Array) for leaf in jax.tree.leaves(birth_year))
-        birth_year = (jnp if in_jax else np).asarray(birth_year)
-        checks.within("birth_year", birth_year, checks.FIRST_YEAR, checks.LAST_YEAR)
-        if birth_year.ndim > 1 or not 1 <= birth_year.size <= MAX_COHORTS:
-            raise InputError(f"birth_year must be one year or a list of up to {MAX_COHORTS}")
-        years = birth_year.astype(dtype)
+    years = np.zeros((), dtype) if birth_year is None else birth_year.astype(dtype)
     needed = dataclasses.replace(
         result, measures={FORCE: result.measures[FORCE]}, by_status={}, programmes=()
     )
@@ -172,9 +156,5 @@ def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
 def prepare(model: BogaardsWithCancer, result: Result, request: Request) -> tuple[Course, Exposure]:
     """The chances of one model, which may be a member of the request's batch, for each birth cohort."""
     met = exposure(result, request.programmes, request.birth_years)
-    force = checks.concrete(met.force)
-    if force is not None and np.isnan(force).any():
-        raise InputError(
-            "a cohort lived through vaccination before the projection's first year; lower from_year"
-        )
+    require_known(met.force)
     return course(model, request.visits), met

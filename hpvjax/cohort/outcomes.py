@@ -11,10 +11,10 @@ from jax import Array
 
 from .. import checks
 from ..errors import InputError, unknown
+from ..frames import tidy
 from ..hpv_types import Types
 from ..transmission.compartments import STATUSES
-from ..transmission.results import tidy
-from .calendar import Calendar, age_band, by_calendar_year, monte_carlo_error
+from .calendar import Calendar, by_calendar_year, monte_carlo_error
 from .disease import AGES
 from .visits import TALLIES
 
@@ -145,9 +145,7 @@ class Cohort(eqx.Module):
         frames = []
         for measure, made_of in zip(MEASURES, _MADE_OF, strict=True):
             value, error = _whole(self.parts, self.shares, made_of)
-            frame = tidy(value, axes).assign(error=np.ravel(error))
-            frame.insert(frame.shape[1] - 2, "measure", measure)
-            frames.append(frame)
+            frames.append(tidy(value, axes, measure=measure).assign(error=np.ravel(error)))
         table = pd.concat(frames, ignore_index=True)
         if self.birth_year is not None and "birth_year" not in axes:
             table.insert(table.columns.tolist().index("status"), "birth_year", self.birth_year.item())
@@ -168,5 +166,5 @@ class Cohort(eqx.Module):
             _MADE_OF[MEASURES.index(measure), :, None, None, None]
             & np.array([status in (None, name) for name in STATUSES])[:, None, None]
             & np.array([cause in wanted for cause in causes])[:, None]
-            & age_band(ages)
+            & checks.age_band(ages, AGES)
         )

@@ -1,12 +1,9 @@
 """`simulate_cohort`: divide the women over calls and cores, and turn their counts into outcomes."""
 
-import collections
 import contextlib
 import functools
-import itertools
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -15,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from .. import checks
-from ..batching import cores, is_traced
+from ..batching import cores, is_traced, on_all_cores
 from ..prevention.screening import Screening
 from ..transmission.results import FORCE, Result
 from ..transmission.solve import equilibrium
@@ -66,23 +63,6 @@ def _shown(progress: Progress | bool | None, total: int) -> Iterator[Callable[[i
         yield report
 
 
-def _on_all_cores(function: Callable[..., Any], calls: Iterable[tuple]) -> Iterator[tuple[tuple, Any]]:
-    """Each call's arguments and result, in order. Only a few results wait in memory at a time."""
-    x64, calls = jax.config.read("jax_enable_x64"), iter(calls)
-
-    def run(arguments: tuple) -> tuple[tuple, Any]:
-        with jax.enable_x64(x64):  # the caller's setting may be local to the caller's thread
-            return arguments, jax.device_get(function(*arguments))
-
-    with ThreadPoolExecutor(cores()) as pool:
-        waiting: collections.deque[Future] = collections.deque()
-        while True:
-            waiting.extend(pool.submit(run, x) for x in itertools.islice(calls, cores() + 1 - len(waiting)))
-            if not waiting:
-                return
-            yield waiting.popleft().result()
-
-
 class _Run:
     """The division of one cohort's women into replicates, batches and calls."""
 
@@ -130,7 +110,7 @@ class _Run:
             for first in range(0, self.n, self.chunk)
         )
         parts, so_far = [], None
-        for (_, _, first, end), counts in _on_all_cores(self.count, calls):
+        for (_, _, first, end), counts in on_all_cores(lambda x: (x, jax.device_get(self.count(*x))), calls):
             so_far = jax.tree.map(np.add, so_far, counts) if first else counts
             report(end - first)
             if end == self.n:

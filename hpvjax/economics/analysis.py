@@ -1,23 +1,23 @@
-"""Check the description of an analysis, and carry it out."""
+"""`cost_effectiveness`: check the description of an analysis, and carry it out."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .. import checks
 from ..errors import InputError, unknown
 from ..model import MAX_DRAWS
+from ..prevention.timing import MAX_YEARS, TRACED_RUN_IN
 from ..prevention.vaccination import as_sequence, start_times
-from ..transmission.solve import MAX_YEARS, TRACED_RUN_IN, substeps_of
+from ..transmission.solve import substeps_of
 from ..transmission.system import CompartmentalModel
 from .arrays import backend
 from .evaluation import Evaluation
-from .inputs import AGES, EconomicInputs
+from .inputs import AGES, EconomicInputs, dutch_inputs
 from .result import CostEffectiveness
 from .runs import Runs, check_model
 from .strategy import Strategy, as_strategies
@@ -31,7 +31,7 @@ _ALL_BORN = (checks.FIRST_YEAR - len(AGES), checks.LAST_YEAR + MAX_YEARS)
 def describe(
     model: CompartmentalModel,
     strategies: Mapping[str, Any],
-    inputs: EconomicInputs,
+    inputs: EconomicInputs | None,
     *,
     draws: int | None,
     key: Array | None,
@@ -46,13 +46,16 @@ def describe(
     substeps_of(model, step)
     check_model(model)
     checks.count("model_draws", model_draws, MAX_DRAWS)
+    inputs = dutch_inputs() if inputs is None else inputs
     if not isinstance(inputs, EconomicInputs):
         raise InputError(f"inputs must come from hpvjax.economic_inputs(), not be a {type(inputs).__name__}")
     if effect not in EFFECTS:
         raise unknown("effect", effect, EFFECTS)
     if draws is not None:
         checks.count("draws", draws, MAX_DRAWS)
-        key = _typed(key)
+        if key is None:
+            raise InputError("draws need one random key, such as key=jax.random.key(0); or give draws=None")
+        key = checks.key(key)
     elif model.batch_shape:
         raise InputError("draws=None takes one model, not a batch of draws")
     if years is None and (from_year is not None or birth_years is not None):
@@ -74,14 +77,6 @@ def describe(
     return Evaluation(
         model, tuple(named.values()), inputs, horizon, key, tuple(named), draws, solved, effect, step
     )
-
-
-def _typed(key: Any) -> Array:
-    if isinstance(key, Array) and key.shape == (2,) and key.dtype == jnp.uint32:
-        return jax.random.wrap_key_data(key)
-    if not (isinstance(key, Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key) and key.shape == ()):
-        raise InputError("draws need one random key, such as key=jax.random.key(0); or give draws=None")
-    return key
 
 
 def _horizon(
@@ -135,3 +130,36 @@ def analyse(evaluation: Evaluation, runs: Runs) -> CostEffectiveness:
     return CostEffectiveness(
         costs, effects, jax.device_put(averted), jax.device_put(runs.converged), evaluation, line, courses
     )
+
+
+def cost_effectiveness(
+    model: CompartmentalModel,
+    strategies: Mapping[str, Any],
+    draws: int | None = 1000,
+    key: Array | None = None,
+    *,
+    inputs: EconomicInputs | None = None,
+    effect: str = "life_years",
+    years: int | None = None,
+    from_year: Any = None,
+    birth_years: Sequence[Any] | None = None,
+    model_draws: int = MODEL_DRAWS,
+    step: float | None = None,
+) -> CostEffectiveness:
+    """The costs and effects of named strategies, on posterior draws that all of them share.
+
+    A strategy is a `Strategy`, or a bare programme at the default price and two doses. `effect` is
+    "life_years" or "qalys". `draws=None` evaluates once at the posterior means, and needs no key.
+
+    Without `years`, one cohort is followed at the new steady state. With `years`, everyone alive in that
+    many calendar years from `from_year` (by default the strategies' start) is counted, or only those
+    whose `birth_years` lie from a first to a last.
+
+    Transmission is solved for `model_draws` of the model's saved draws, which the posterior draws take
+    in turn; a batch of models is used as it is. `model_draws=1` takes the central model.
+    """
+    timing = {"years": years, "from_year": from_year, "birth_years": birth_years, "step": step}
+    evaluation = describe(
+        model, strategies, inputs, draws=draws, key=key, effect=effect, model_draws=model_draws, **timing
+    )
+    return analyse(evaluation, transmission_runs(evaluation))

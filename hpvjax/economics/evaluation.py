@@ -13,7 +13,7 @@ from jax import Array
 
 from ..batching import is_traced, map_batch
 from ..model import About
-from ..transmission.solve import alike
+from ..prevention.vaccination import alike
 from ..transmission.system import CompartmentalModel
 from . import life_table, posterior
 from .arrays import as_floats, backend

@@ -1,5 +1,7 @@
 """The prices, costs and registry counts of an analysis, and the axes along which they are given."""
 
+import functools
+import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Self
 
@@ -7,9 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .. import checks
+from .. import checks, presets
 from ..errors import InputError, unknown
-from ..model import SEXES, Model, Parameter
+from ..model import SEXES, About, Model, Parameter, Source
 
 AGES = np.arange(100)
 TYPES = (16, 18, 31, 33, 35, 39, 45, 51, 52, 58)  # disease is attributed to these, and to "other"
@@ -186,3 +188,16 @@ class EconomicInputs(Model):
             if np.any(wrong):
                 labels = self.LABELS[name]
                 raise InputError(f"{name}{'.' + labels[np.argwhere(wrong)[0][0]] if labels else ''} {rule}")
+
+
+@functools.cache
+def dutch_inputs() -> EconomicInputs:
+    """The built-in prices, costs and registry counts."""
+    file = tomllib.loads(presets.ECONOMICS.read_text(encoding="utf-8"))
+    values, sources = {}, {}
+    for name, labels in EconomicInputs.LABELS.items():
+        entry = file["inputs"][name]
+        values[name] = np.array([entry["value"][label] for label in labels] or entry["value"], float)
+        values[name].flags.writeable = False
+        sources[name] = Source(entry["kind"], entry["source"])
+    return EconomicInputs(values, TYPES, about=About(file["title"], sources, dict(values)))

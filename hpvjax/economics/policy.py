@@ -1,9 +1,9 @@
-"""The best programme within limits, by gradient through transmission and the economics."""
+"""`best_policy`: the best programme within limits, by gradient through transmission and the economics."""
 
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
@@ -16,9 +16,11 @@ from .. import checks
 from ..batching import map_batch
 from ..errors import ConvergenceError, InputError, unknown
 from ..prevention.vaccination import MAX_AGE, Vaccination
+from ..transmission.system import CompartmentalModel
+from .analysis import describe
 from .evaluation import Evaluation
 from .falls import Infections, everything
-from .inputs import CANCERS, LARGEST
+from .inputs import CANCERS, LARGEST, EconomicInputs
 from .runs import Runs
 from .strategy import Strategy
 from .timeline import COUNT, Timeline
@@ -250,3 +252,32 @@ def search(
     settings = {name: float(value) for name, value in land.settings(best.round(6)).items()}
     strategy = with_settings(evaluation.strategies[0], settings)
     return Policy(strategy, settings, outcome, land.outcome(given), converged, question)
+
+
+def best_policy(
+    model: CompartmentalModel,
+    strategy: Any,
+    vary: Mapping[str, Sequence[float]],
+    *,
+    budget: float | None = None,
+    dose_budget: float | None = None,
+    cancer_fall: float | None = None,
+    inputs: EconomicInputs | None = None,
+    effect: str = "life_years",
+    years: int | None = 100,
+    from_year: Any = None,
+    birth_years: Sequence[Any] | None = None,
+    step: float | None = None,
+    starts: int = 2,
+) -> Policy:
+    """The most health within a `budget` or a `dose_budget`, or the cheapest way to a `cancer_fall`.
+
+    `vary` maps any of "girls", "boys", "age", "catch_up_girls", "catch_up_boys" and "catch_up_to_age" to
+    its lowest and highest value. They are those of the strategy's last programme, and of its first campaign.
+
+    The budget is the discounted spending on doses, and the fall is the share of cancers due to HPV that is
+    averted. Both are for the years and people that `cost_effectiveness` counts, at the posterior means.
+    """
+    timing = {"years": years, "from_year": from_year, "birth_years": birth_years, "step": step}
+    evaluation = describe(model, {"given": strategy}, inputs, draws=None, key=None, effect=effect, **timing)
+    return search(ask(evaluation, vary, Goal(budget, dose_budget, cancer_fall), starts))

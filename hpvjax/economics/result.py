@@ -11,7 +11,8 @@ from jax import Array
 
 from .. import checks
 from ..errors import InputError, unknown
-from ..transmission.results import tidy
+from ..frames import tidy
+from ..prevention.vaccination import NO_VACCINATION
 from . import decisions, tornado
 from .arrays import backend
 from .evaluation import GROUPS, Course, Evaluation
@@ -125,7 +126,7 @@ class CostEffectiveness(eqx.Module):
         benefit = decisions.net_benefit(cost, effect, float(self._threshold(threshold)))
         row = {
             "strategy": strategy,
-            "versus": "no vaccination" if versus is None else versus,
+            "versus": NO_VACCINATION if versus is None else versus,
             "incremental_cost": cost.mean(),
             "incremental_effect": effect.mean(),
             "icer": float(self.icer(strategy, versus)),

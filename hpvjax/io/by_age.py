@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import checks
 from ..calibration.targets import Stratum
-from ..errors import InputError
+from ..errors import InputError, located
 from .cells import Band, Bands, number, sex_of, whole
-from .files import PathLike, located
+from .files import PathLike
 from .tables import read_table
 
 Source = PathLike | Mapping[str, PathLike]  # a file, or one for each sex

@@ -13,11 +13,11 @@ import tomli_w
 from .. import checks, presets
 from ..calibration.space import PRIOR_WIDTH
 from ..calibration.targets import Targets
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..prevention.screening import Screening
 from .by_age import is_source
 from .cells import as_name, hpv_of
-from .files import PathLike, Strict, located, read_bytes, read_toml
+from .files import PathLike, Strict, read_bytes, read_toml
 from .own_setting import with_tables
 from .presets import load
 from .scenario import ProgrammeTable, Record, VaccineTable, read_programme, read_vaccines

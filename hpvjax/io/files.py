@@ -12,8 +12,7 @@ from typing import Any, TypeVar
 
 import pydantic
 
-from ..errors import InputError, unknown
-from ..errors import located as located
+from ..errors import InputError, located, unknown
 from .typed_toml import parse, tidy
 
 PathLike = str | os.PathLike[str]

@@ -8,14 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import checks
-from ..errors import InputError
+from ..errors import InputError, located
 from ..model import SEXES, Model, Source
 from ..population.curves import curve
 from ..transmission.bogaards import YOUNGEST_ACTIVE
 from . import by_age
 from .by_age import Entry, is_source, read_by_age
 from .cells import number, whole
-from .files import located
 from .tables import read_table
 
 M = TypeVar("M", bound=Model)

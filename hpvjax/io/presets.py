@@ -11,11 +11,11 @@ import numpy as np
 import tomli_w
 
 from .. import checks, presets
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..hpv_types import HPV_TYPES, Pool, Types, members
 from ..model import About, Knots, Model, Source
 from ..prevention.vaccine import Vaccine
-from .files import PathLike, Strict, located, read_toml, write_text
+from .files import PathLike, Strict, read_toml, write_text
 from .own_setting import with_tables
 
 FORMAT = 1

@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import checks
 from ..economics.inputs import BAND_WIDTH, BANDS, FOLLOW_UP, MOTHERS, SURVIVAL_GROUPS
-from ..errors import InputError
+from ..errors import InputError, located
 from ..model import SEXES
 from .by_age import Entry, band_of, is_source, read_by_age, within_band
 from .cells import Bands, number
-from .files import PathLike, located
+from .files import PathLike
 from .tables import read_table
 
 FROM_TABLES = ("population", "cancer_cases", "cancer_survival", "cancer_patients", "birth_rate")

@@ -10,14 +10,14 @@ import tomli_w
 from .. import checks
 from ..economics.evaluation import Evaluation
 from ..economics.policy import Question
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..network.matthijsse import Matthijsse
 from ..prevention.screening import Screening
-from ..prevention.vaccination import CatchUp, Vaccination, as_sequence, start_times
+from ..prevention.vaccination import NO_VACCINATION, CatchUp, Vaccination, as_sequence, start_times
 from ..prevention.vaccine import Vaccine, Waning
 from ..transmission.solve import substeps_of
 from ..transmission.system import CompartmentalModel
-from .files import PathLike, Strict, located, read_toml
+from .files import PathLike, Strict, read_toml
 from .presets import built_in_vaccines, vaccine
 from .scenario_economics import Economics, PricedProgramme, ValuedStrategy, in_numbers, read_economics
 from .scenario_models import by_key, read_models
@@ -27,7 +27,6 @@ from .scenario_sweep import SweepTable
 from .screening import ScreeningTable, chosen_screening
 
 FORMAT = 1
-NO_VACCINATION = "No vaccination"
 MAX_YEARS, MAX_DRAWS, MAX_STRATEGIES = 300, 1000, 12
 
 
@@ -155,7 +154,7 @@ def read_scenario(path: PathLike) -> Scenario:
         file = file.model_copy(update={"people": check_networks(file, models, programmes)})
         entries = zip(file.strategy, strategies.items(), strict=True)
         priced = {label: (entry, _listed(entry.programme), made) for entry, (label, made) in entries}
-        table, economics = read_economics(file, model, priced, NO_VACCINATION)
+        table, economics = read_economics(file, model, priced)
     file = file.model_copy(update={"economics": table, "model": places if others else places[0]})
     with located(path):
         policy = read_policy(file, economics)

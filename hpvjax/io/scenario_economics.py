@@ -11,11 +11,11 @@ from ..economics.analysis import MODEL_DRAWS, describe
 from ..economics.evaluation import Evaluation
 from ..economics.runs import check_model
 from ..economics.strategy import Strategy
-from ..errors import InputError
-from ..prevention.vaccination import Vaccination
+from ..errors import InputError, located
+from ..prevention.vaccination import NO_VACCINATION, Vaccination
 from ..transmission.system import CompartmentalModel
 from .economics import economic_inputs
-from .files import PathLike, Strict, located
+from .files import PathLike, Strict
 from .registry import FROM_TABLES, read_inputs
 
 MAX_DRAWS = 100_000
@@ -89,14 +89,14 @@ def _is_set(entry: Entry) -> bool:
 
 
 def read_economics(
-    file: Any, model: CompartmentalModel, entries: Mapping[str, Entry], comparator: str
+    file: Any, model: CompartmentalModel, entries: Mapping[str, Entry]
 ) -> tuple[Economics | None, Evaluation | str]:
     """The table with its mode filled in, and the analysis or else what the report should say in its place.
 
     A scenario that says nothing of economics gets the analysis if it can be made, and is never refused.
     """
     table = file.economics or Economics()
-    strategies = {comparator: Strategy(None)} | {name: _strategy(name, x) for name, x in entries.items()}
+    strategies = {NO_VACCINATION: Strategy(None)} | {name: _strategy(name, x) for name, x in entries.items()}
     if table.mode == "off":
         return table, ""
     asked = file.economics is not None or any(map(_is_set, entries.values()))

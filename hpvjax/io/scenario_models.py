@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import checks, presets
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..hpv_types import shared_types
 from ..transmission.system import CompartmentalModel
 from .by_age import is_source
-from .files import located, read_text
+from .files import read_text
 from .own_setting import read_parameter
 from .presets import load
 

@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, located
 from ..network.matthijsse import Matthijsse
+from ..prevention.timing import MAX_YEARS
 from ..prevention.vaccination import Vaccination, start_times
-from ..transmission.solve import MAX_YEARS
-from .files import located
 
 PEOPLE = 100_000
 SETTLING, AVERAGED = 100, 30  # the long run: years after the last change, and the most years that it pools

@@ -5,9 +5,9 @@ from typing import Any
 from ..economics.analysis import describe
 from ..economics.evaluation import Evaluation
 from ..economics.policy import Goal, Question, ask
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from .cells import as_name
-from .files import Strict, located
+from .files import Strict
 
 
 class BestPolicy(Strict):

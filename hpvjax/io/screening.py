@@ -8,11 +8,11 @@ from typing import Any
 from .. import presets
 from ..cohort.disease import has_cancer, require_cancer
 from ..cohort.visits import unroll
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..model import Model
 from ..prevention.screening import Screening
 from ..prevention.vaccination import Vaccination
-from .files import Strict, located, validate
+from .files import Strict, validate
 
 MAX_COMPARED = 12
 _DEFAULT = "netherlands-cytology"

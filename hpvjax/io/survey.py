@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import checks
 from ..calibration.debut import Answers, DebutFit, fit_hazards
-from ..errors import InputError
+from ..errors import InputError, located
 from ..model import SEXES
 from ..population.debut import YOUNGEST
 from .cells import number, sex_of
-from .files import PathLike, located
+from .files import PathLike
 from .tables import read_table
 
 _AGES = ("age", "debut_age", "debut_from", "debut_to")

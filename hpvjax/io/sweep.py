@@ -13,11 +13,12 @@ from ..cohort.simulate import MAX_WOMEN
 from ..economics.strategy import Strategy
 from ..errors import InputError, located, unknown
 from ..network.matthijsse import INFECTION, Matthijsse
+from ..prevention.vaccination import NO_VACCINATION
 from ..sensitivity.knobs import Case, Knobs
 from ..sensitivity.outputs import COHORT, ECONOMICS, TRANSMISSION, Output, Reading, outputs_of
 from .cells import as_name
 from .files import PathLike, read_bytes
-from .scenario import NO_VACCINATION, Scenario, read_scenario
+from .scenario import Scenario, read_scenario
 from .scenario_network import years_to_long_run
 from .scenario_sweep import SweepTable
 from .sheets import split_sheet

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from .cells import SEXES, as_name, is_band, is_date
-from .files import PathLike, located
+from .files import PathLike
 from .sheets import Grid, Lines, read_grids
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from typing import Any
 from .. import checks
 from ..calibration.observer import STANDARDS
 from ..calibration.targets import BOTH_SEXES, Target, Targets, is_incidence
-from ..errors import InputError, unknown
+from ..errors import InputError, located, unknown
 from ..model import SEXES
 from .by_age import Population, Source, band_of
 from .cells import Bands, as_name, clean, hpv_of, number, sex_of, whole
-from .files import PathLike, located
+from .files import PathLike
 from .tables import Row, read_table
 
 _FORMS = (("positive", "tested"), ("cases", "person_years"), ("value", "lower", "upper"))

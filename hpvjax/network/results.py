@@ -6,9 +6,10 @@ import equinox as eqx
 from jax import Array
 
 from ..errors import InputError
+from ..frames import calendar, tidy
 from ..hpv_types import Types
 from ..model import SEXES
-from ..transmission.results import ByAge, calendar, tidy
+from ..transmission.results import ByAge
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +48,5 @@ class NetworkResult(ByAge, eqx.Module):
         for name, values in sorted(self.measures.items()):
             by_type = values.ndim > self.population.ndim
             axes = leading | {"hpv": self.types if by_type else ["all"], "sex": SEXES, "age": self.ages}
-            frames.append(tidy(values if by_type else values[..., None, :, :], axes))
-            frames[-1].insert(frames[-1].shape[1] - 1, "measure", name)
+            frames.append(tidy(values if by_type else values[..., None, :, :], axes, measure=name))
         return pd.concat(frames, ignore_index=True)

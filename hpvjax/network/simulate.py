@@ -13,8 +13,8 @@ from .. import checks
 from ..batching import map_batch
 from ..errors import ConvergenceError, InputError
 from ..hpv_types import members
-from ..prevention.vaccination import Programme, Vaccination, as_sequence
-from ..transmission.solve import MAX_YEARS, alike, steps_in_year, timing_of
+from ..prevention.timing import MAX_YEARS, steps_in_year, timing_of
+from ..prevention.vaccination import Programme, Vaccination, alike, as_sequence
 from . import inputs
 from .census import Counts, measures
 from .engine import Outcome, Setting, Shapes

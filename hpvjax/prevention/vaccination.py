@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..hpv_types import Types
 from .vaccine import Vaccine
 
+NO_VACCINATION = "No vaccination"  # the comparator, in every table
 MAX_AGE = 99
 MAX_PROGRAMMES = 20
 
@@ -150,6 +151,12 @@ def as_sequence(programme: Programme, types: Types) -> tuple[Vaccination, ...]:
     for item in programmes:
         item.vaccine.check_covers(types)
     return programmes
+
+
+def alike(programmes: Sequence[Vaccination], types: Types) -> tuple[Vaccination, ...]:
+    """Programmes in a form that shares compiled programs; having none is vaccinating nobody."""
+    programmes = programmes or (Vaccination(Vaccine({16: 0.0})),)
+    return tuple(eqx.tree_at(lambda p: p.vaccine, p, p.vaccine.against(types)) for p in programmes)
 
 
 def unvaccinated(programmes: Sequence[Vaccination]) -> tuple[Vaccination, ...]:

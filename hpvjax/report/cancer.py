@@ -5,9 +5,9 @@ import math
 import pandas as pd
 
 from ..cohort.calendar import ELIMINATION
-from ..io.scenario import NO_VACCINATION
 from ..io.screening import built_in_screening
 from ..prevention.screening import TESTS, Screening
+from ..prevention.vaccination import NO_VACCINATION
 from . import cancer_tables as tables
 from . import plots
 from .cancer_tables import GIRLS

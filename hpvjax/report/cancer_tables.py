@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..cohort.expected import expected_cohort
 from ..cohort.outcomes import MEASURES, Cohort
-from ..io.scenario import NO_VACCINATION
 from ..prevention.screening import Screening
-from ..prevention.vaccination import Vaccination, start_times
+from ..prevention.timing import MAX_YEARS
+from ..prevention.vaccination import NO_VACCINATION, Vaccination, start_times
 from ..transmission.compartments import STATUSES
 from ..transmission.results import Result
-from ..transmission.solve import MAX_YEARS, project
+from ..transmission.solve import project
 from .infection_tables import relative_fall, stacked
 from .study import Study
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..frames import BAND
 from ..hpv_types import members, shared_types, times_counted
 from ..model import SEXES
 from ..transmission.results import Result
 from . import cancer_tables, plots
-from .infection_tables import BAND, relative_fall
+from .infection_tables import relative_fall
 from .network import chance_findings
 from .network_study import study_of
 from .study import Part, Picture, Section, Study

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..io.scenario import NO_VACCINATION
+from ..prevention.vaccination import NO_VACCINATION
 from . import plots
 from .infection_tables import ALL_TYPES, DISEASE
 from .study import Part, Picture, Section, Study

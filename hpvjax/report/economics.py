@@ -10,7 +10,7 @@ from ..economics.analysis import analyse
 from ..economics.evaluation import GROUPS, Evaluation
 from ..economics.result import CostEffectiveness
 from ..economics.runs import Runs
-from ..io.scenario import NO_VACCINATION
+from ..prevention.vaccination import NO_VACCINATION
 from . import economics_plots as plots
 from . import economics_tables as show
 from .assumptions import parameter_blocks

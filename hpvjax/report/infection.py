@@ -5,14 +5,15 @@ import math
 import numpy as np
 import pandas as pd
 
+from ..frames import BAND
 from ..hpv_types import Type, members, type_name
-from ..io.scenario import NO_VACCINATION
 from ..model import SEXES
+from ..prevention.vaccination import NO_VACCINATION
 from ..transmission.lifetime import has_birth_cohorts
 from . import infection_tables as tables
 from . import plots
 from .disease import own_disease
-from .infection_tables import ALL_TYPES, BAND
+from .infection_tables import ALL_TYPES
 from .study import Part, Picture, Section, Study
 from .text import percent, with_band
 

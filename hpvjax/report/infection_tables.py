@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 
 from ..batching import map_batch
+from ..frames import BAND, tidy
 from ..hpv_types import times_counted
-from ..io.scenario import NO_VACCINATION
 from ..model import SEXES
 from ..prevention.coverage import LONG_RUN
-from ..prevention.vaccination import Vaccination
+from ..prevention.vaccination import NO_VACCINATION, Vaccination
 from ..transmission.lifetime import lifetime_risk
-from ..transmission.results import Result, tidy
+from ..transmission.results import Result
 from ..transmission.system import CompartmentalModel
 from ..transmission.thresholds import elimination_uptake, reproduction_number
 from .study import Study
 
 ALL_TYPES = "all"
-BAND = (0.05, 0.95)
 DISEASE = {"cin2plus_incidence": "CIN2+", "cancer_incidence": "cervical cancer"}
 
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..frames import BAND, tidy
 from ..hpv_types import type_name
-from ..io.scenario import NO_VACCINATION
 from ..model import SEXES
-from ..transmission.results import tidy
+from ..prevention.vaccination import NO_VACCINATION
 from . import plots
 from .infection import prevalence_picture
-from .infection_tables import ALL_TYPES, BAND, relative_fall, stacked
+from .infection_tables import ALL_TYPES, relative_fall, stacked
 from .network_study import NetworkStudy
 from .study import Part, Picture, Section, Study
 from .text import percent, with_band

@@ -9,7 +9,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..io.scenario import NO_VACCINATION
+from ..prevention.vaccination import NO_VACCINATION
 from .study import Picture
 
 # Okabe and Ito's palette, then Tol's muted one: both are made for colour-blind readers.

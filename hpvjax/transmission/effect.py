@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 
 from ..errors import InputError
+from ..frames import calendar, tidy
 from ..hpv_types import Types
 from ..kernels import safe
 from ..model import SEXES
 from ..prevention.vaccination import Programme, unvaccinated
-from .results import Result, calendar, tidy
+from .results import Result
 from .solve import equilibrium, project
 from .system import CompartmentalModel
 

@@ -9,14 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import checks
 from ..errors import InputError
+from ..frames import tidy
 from ..hpv_types import Types
 from ..kernels import markov, safe
+from .birth_cohorts import check_cohorts, cohort_force, require_known
 from .by_cohort import ByCohort
 from .compartments import Request, build_chain
-from .engine import FORCE, build_setting
-from .results import Result, tidy
+from .engine import build_setting
+from .results import Result
 from .setting import WOMEN
 from .solve import run, substeps_of
 from .system import CompartmentalModel, NaturalHistory
@@ -45,30 +46,6 @@ class LifetimeRisk(eqx.Module):
             axes = {"birth_year": np.asarray(self.birth_year)} | axes
         frame = tidy(self.averaged_force, axes).rename(columns={"value": "averaged_force"})
         return frame.assign(ever_infected=np.ravel(self.ever_infected))
-
-
-def cohort_force(result: Result, birth_year: Any) -> Array:
-    """The force of infection [type, sex, class, age] that those born during one calendar year meet.
-
-    Before a projection's first year it is the steady state's, and after its last it stays as it ends.
-    It is NaN at ages that fall after vaccination began but before the projection's years.
-    """
-    force = result.measures[FORCE]
-    if result.first_year is None or result.force_before is None or result.first_change is None:
-        return force
-    history = jnp.moveaxis(jnp.concatenate([result.force_before[None], force]), (0, -1), (0, 1))
-    # On average, a year of age is centred on the end of the calendar year in which it begins.
-    time = birth_year + 1 + jnp.asarray(result.ages, force.dtype) - result.first_year
-    place = jnp.clip(time + 0.5, 0, len(history) - 1)
-    lower, ages = jnp.minimum(jnp.floor(place).astype(int), len(history) - 2), np.arange(len(time))
-    weight = (place - lower)[:, None, None, None]
-    met = (1 - weight) * history[lower, ages] + weight * history[lower + 1, ages]
-    unknown = (
-        (time < 1)
-        & (time + 1 + result.first_year > result.first_change)
-        & (result.first_change < result.first_year)
-    )
-    return jnp.moveaxis(jnp.where(unknown[:, None, None, None] & (met > 0), jnp.nan, met), 0, -1)
 
 
 def _first_infections(model: CompartmentalModel, setting: ByCohort, force: Array) -> Array:
@@ -136,19 +113,7 @@ def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = N
     substeps = substeps_of(model, None)
     if not has_birth_cohorts(model):
         raise InputError("lifetime_risk follows a birth cohort, and a model in one-year age classes has none")
-    if not isinstance(result, Result) or FORCE not in result.measures or result.types != model.types:
-        raise InputError(
-            f"lifetime_risk needs this model's equilibrium or projection, with the measure {FORCE}"
-        )
-    if result.converged.shape[:-1] != model.batch_shape:
-        raise InputError("the model and the result must both be single, or batches of the same draws")
-    if birth_year is None and result.first_year is not None:
-        raise InputError("the risk in a projection depends on the cohort; give a birth_year")
-    years = None if birth_year is None else jnp.asarray(birth_year)
-    if years is not None:
-        checks.within("birth_year", years, checks.FIRST_YEAR, checks.LAST_YEAR)
-        if years.ndim > 1:
-            raise InputError("birth_year must be one year or a list of years")
+    years = check_cohorts(model, result, birth_year)
     risks = run(
         _lifetime_risk,
         model,
@@ -156,9 +121,5 @@ def lifetime_risk(model: CompartmentalModel, result: Result, birth_year: Any = N
         paired=dataclasses.replace(result, programmes=()),
         substeps=substeps,
     )
-    known = checks.concrete(risks[0])
-    if known is not None and np.isnan(known).any():
-        raise InputError(
-            "a cohort lived through vaccination before the projection's first year; lower from_year"
-        )
+    require_known(risks[0])
     return LifetimeRisk(risks[0], risks[1], years, model.types)

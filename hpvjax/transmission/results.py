@@ -1,6 +1,5 @@
 """What `equilibrium` and `project` return."""
 
-from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -10,6 +9,7 @@ from jax import Array
 
 from .. import checks
 from ..errors import ConvergenceError, InputError, unknown
+from ..frames import calendar, tidy
 from ..hpv_types import Types, times_counted, type_name
 from ..kernels import safe
 from ..model import SEXES
@@ -28,28 +28,6 @@ def require_convergence(converged: Array, types: Types, what: str) -> None:
         raise ConvergenceError(
             f"{what} did not converge for {failed}; check the parameters or try a smaller step"
         )
-
-
-def tidy(values: Any, axes: Mapping[str, Sequence[Any] | np.ndarray]) -> "pd.DataFrame":
-    """One row per entry of an array whose last axes are labelled. One more axis in front is the draw."""
-    import pandas as pd
-
-    values = np.asarray(values)
-    extra = values.ndim - len(axes)
-    batch = {"draw" if extra == 1 else f"draw_{i}": range(values.shape[i]) for i in range(extra)}
-    labels = {**batch, **axes}
-    index = pd.MultiIndex.from_product([list(x) for x in labels.values()], names=list(labels))
-    return pd.DataFrame({"value": values.ravel()}, index).reset_index()
-
-
-def calendar(first_year: Array, count: int) -> Any:
-    """Consecutive years: whole numbers where they are whole, and one axis if a batch shares it."""
-    first = checks.concrete(first_year)
-    if first is None:
-        return first_year[..., None] + jnp.arange(count).reshape(*[1] * first_year.ndim, -1)
-    if (first == first.flat[0]).all():
-        first = np.asarray(first.flat[0])
-    return (first.astype(int) if (first % 1 == 0).all() else first)[..., None] + np.arange(count)
 
 
 class ByAge:
@@ -75,17 +53,8 @@ class ByAge:
         """A measure [..., type, sex] in the population of all ages, or from one age to another, included."""
         if measure not in self.measures or measure == FORCE:
             raise unknown("measure", measure, set(self.measures) - {FORCE})
-        youngest, oldest = ages or (self.age_range[0], self.age_range[-1])
-        if not self.age_range[0] <= youngest <= oldest <= self.age_range[-1]:
-            raise InputError(
-                f"ages {ages} must run upward from {self.age_range[0]} to at most {self.age_range[-1]}"
-            )
-        values = self.measures[measure]
-        weights = jnp.where(
-            ((self.ages >= youngest) & (self.ages <= oldest)).reshape(*[1] * (self.population.ndim - 1), -1),
-            self.population,
-            0,
-        )
+        chosen = checks.age_band(ages, self.age_range).reshape(*[1] * (self.population.ndim - 1), -1)
+        values, weights = self.measures[measure], jnp.where(chosen, self.population, 0)
         weights = jnp.expand_dims(weights, range(weights.ndim - 2, values.ndim - 2))
         return safe.divide((values * weights).sum(-1), weights.sum(-1))
 
@@ -135,11 +104,8 @@ class Result(ByAge, eqx.Module):
         frames = []
         for status, measures in {"all": self.measures, **self.by_status}.items():
             for measure in sorted(set(measures) - {FORCE}):
-                frame = tidy(measures[measure], axes)
-                if self.by_status:
-                    frame.insert(frame.shape[1] - 1, "status", status)
-                frame.insert(frame.shape[1] - 1, "measure", measure)
-                frames.append(frame)
+                split = {"status": status} if self.by_status else {}
+                frames.append(tidy(measures[measure], axes, **split, measure=measure))
         if not frames:
             raise InputError("the force of infection has no table; use the array .force_of_infection")
         return pd.concat(frames, ignore_index=True)

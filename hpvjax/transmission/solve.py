@@ -2,12 +2,9 @@
 
 import dataclasses
 import functools
-import math
-import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,23 +13,17 @@ from jax import Array
 from .. import checks
 from ..batching import map_batch
 from ..errors import InputError
-from ..hpv_types import Types
 from ..kernels import safe
 from ..kernels.step import at_all_ages
 from ..model import Model
 from ..prevention.coverage import LONG_RUN
-from ..prevention.vaccination import Programme, Vaccination, as_sequence, start_times
-from ..prevention.vaccine import Vaccine
+from ..prevention.timing import MAX_YEARS, steps_in_year, timing_of
+from ..prevention.vaccination import Programme, Vaccination, alike, as_sequence
 from .compartments import STATUSES
 from .engine import Measured, Options, Problem, measure, pose, steady_state
 from .results import Result, require_convergence
 from .setting import Span, Steady, vaccinated
 from .system import CompartmentalModel
-
-MAX_YEARS = 1000
-MAX_SUBSTEPS = 64
-TRACED_RUN_IN = 100  # how long before `from_year` a start may lie when jit or vmap hides it
-_DEFAULT_FIRST_YEAR = 2010
 
 
 def substeps_of(model: CompartmentalModel, step: float | None) -> int:
@@ -42,14 +33,6 @@ def substeps_of(model: CompartmentalModel, step: float | None) -> int:
             raise InputError("this needs a compartmental model; a network model runs with simulate_network")
         raise InputError(f"expected a model, such as hpvjax.load('netherlands'), not {type(model).__name__}")
     return steps_in_year(model.STEP if step is None else step)
-
-
-def steps_in_year(step: float) -> int:
-    """The same for a step that is given."""
-    substeps = round(1 / step) if isinstance(step, numbers.Real) and 1e-9 < step <= 1 else 0
-    if not 1 <= substeps <= MAX_SUBSTEPS or abs(substeps * step - 1) > 1e-3:
-        raise InputError(f"step is {step!r}; it must be 1, 1/2, 1/3, ... of a year, down to 1/{MAX_SUBSTEPS}")
-    return substeps
 
 
 def run(
@@ -72,12 +55,6 @@ def run(
     for _ in model.batch_shape:
         call = functools.partial(map_batch, call)
     return call(model if paired is None else (model, paired), *arguments)
-
-
-def alike(programmes: Sequence[Vaccination], types: Types) -> tuple[Vaccination, ...]:
-    """Programmes in a form that shares compiled programs; having none is vaccinating nobody."""
-    programmes = programmes or (Vaccination(Vaccine({16: 0.0})),)
-    return tuple(eqx.tree_at(lambda p: p.vaccine, p, p.vaccine.against(types)) for p in programmes)
 
 
 def _result(
@@ -235,34 +212,3 @@ def project(
     result = run(_project, model, alike(programmes, model.types), timing, **static)
     require_convergence(result.converged, model.types, "the projection")
     return dataclasses.replace(result, programmes=programmes)
-
-
-def timing_of(
-    programmes: Sequence[Vaccination], from_year: Any, changes_from: float | None = None
-) -> tuple[Any, Any, int]:
-    """The first year reported, the time of the first change, and the whole years to simulate between them."""
-    if from_year is not None:
-        checks.year("from_year", from_year)
-    starts = start_times(programmes) or [_DEFAULT_FIRST_YEAR if from_year is None else from_year]
-    first_year = functools.reduce(jnp.minimum, starts) if from_year is None else from_year
-    changes = starts if changes_from is None else [*starts, changes_from]
-    first_change = functools.reduce(jnp.minimum, changes)
-    in_order = changes_from is None and (from_year is None or not programmes)
-    run_in = 0 if in_order else _run_in(changes, _earliest(starts) if from_year is None else from_year)
-    return first_year, first_change, run_in
-
-
-def _earliest(times: Sequence[Any]) -> float | None:
-    """The first of some times, or None if `jit` or `vmap` hides any."""
-    known = [None if time is None else checks.concrete(time) for time in times]
-    return (
-        None
-        if any(time is None for time in known)
-        else min(float(time) for time in known if time is not None)
-    )
-
-
-def _run_in(changes: Sequence[Any], first_year: Any) -> int:
-    """How many whole years before the reported ones have to be simulated."""
-    reported, changed = _earliest([first_year]), _earliest(changes)
-    return TRACED_RUN_IN if reported is None or changed is None else max(0, math.ceil(reported - changed))

@@ -10,10 +10,10 @@ from .. import checks
 from ..errors import InputError
 from ..kernels import threshold
 from ..prevention.coverage import LONG_RUN
-from ..prevention.vaccination import Programme, Vaccination, as_sequence
+from ..prevention.vaccination import Programme, Vaccination, alike, as_sequence
 from .engine import Options, pose, search
 from .results import require_convergence
-from .solve import alike, run, substeps_of
+from .solve import run, substeps_of
 from .system import CompartmentalModel
 
 
