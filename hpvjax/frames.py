@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 BAND = (0.05, 0.95)  # the quantiles of the draws that every band spans
 
 
-def tidy(values: Any, axes: Mapping[str, Sequence[Any] | np.ndarray], **labels: Any) -> "pd.DataFrame":
+def tidy(values: Any, axes: Mapping[str, Any], **labels: Any) -> "pd.DataFrame":
     """One row per entry of an array whose last axes are labelled. One more axis in front is the draw.
 
     `labels` are further columns with one value each, such as the measure.
@@ -47,3 +47,8 @@ def over_draws(frame: "pd.DataFrame", by: Sequence[str]) -> "pd.DataFrame":
     if len(table) < len(frame):
         table["lower"], table["upper"] = map(groups.quantile, BAND)
     return table.reset_index()
+
+
+def is_incidence(measure: str) -> bool:
+    """Whether a measure counts events per person-year, and is not a share."""
+    return not measure.endswith(("prevalence", "_share"))

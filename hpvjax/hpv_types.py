@@ -9,6 +9,7 @@ from .errors import InputError
 HIGH_RISK = (16, 18, 31, 33, 35, 39, 45, 51, 52, 56, 58, 59, 66, 68)
 _POSSIBLY_HIGH_RISK = (26, 30, 34, 53, 67, 69, 70, 73, 82, 85, 97)
 _WARTS = (6, 11)
+ALL_TYPES = "all"  # the label of a sum over types
 HPV_TYPES = HIGH_RISK + _POSSIBLY_HIGH_RISK + _WARTS
 
 
@@ -34,7 +35,7 @@ class Pool(str):
         pool.members, pool.times = tuple(hpv_type(f"the pool {label!r}", hpv) for hpv in members), times
         if not pool.members or not 1 <= times <= len(pool.members):
             raise InputError(f"the pool {label!r} must have members, and count from once to once for each")
-        if label.strip().lower() in ("", "all") or label.strip().isdigit():
+        if label.strip().lower() in ("", ALL_TYPES) or label.strip().isdigit():
             raise InputError(f"{label!r} cannot be the label of a pool; choose a word")
         return pool
 

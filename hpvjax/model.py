@@ -6,7 +6,7 @@ import hashlib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -15,9 +15,13 @@ import numpy as np
 from jax import Array
 
 from . import checks
+from .display import Overview, Readable
 from .errors import InputError, unknown
 from .hpv_types import Type, Types, hpv_type, members, type_name
 from .kernels import safe
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SEXES = ("female", "male")
 PEOPLE = dict(zip(SEXES, ("women", "men"), strict=True))
@@ -108,7 +112,7 @@ class About:
         return f"About({self.title!r})"
 
 
-class Model(eqx.Module):
+class Model(Readable, eqx.Module):
     """A pytree of parameters. In a batch of models, every parameter has a leading draw axis."""
 
     PARAMETERS: ClassVar[Mapping[str, Parameter]]
@@ -202,6 +206,11 @@ class Model(eqx.Module):
         }
         return dataclasses.replace(self, values=values, about=About(), offsets={})
 
+    def _overview(self) -> Overview:
+        batch = f" A batch of {' × '.join(map(str, self.batch_shape))}." * bool(self.batch_shape)
+        text = f"{self.about.title or type(self).__name__}. Types: {', '.join(map(str, self.types))}.{batch}"
+        return text, parameter_table(self)[["Parameter", "Value", "Kind"]]
+
     def _replace_one(self, name: str, value: Any) -> Self:
         shape, parameter, batch = self.shape_of(name), self.PARAMETERS[name], self.batch_shape
         if isinstance(value, Mapping):
@@ -259,6 +268,28 @@ class Model(eqx.Module):
             about=dataclasses.replace(self.about, offsets=without(self.about.offsets)),
             offsets=without(self.offsets),
         )
+
+
+def _figure(x: float, digits: int) -> str:
+    return f"{x:.{digits}g}" if abs(x) < 99 else f"{x:g}"
+
+
+def parameter_table(model: Model) -> "pd.DataFrame":
+    """Each parameter with its value, or the range of its values, and its source."""
+    import pandas as pd
+
+    rows = []
+    for name, parameter in model.PARAMETERS.items():
+        values, (kind, source) = np.ravel(model.values[name]), model.source_of(name)
+        text = (
+            ", ".join(_figure(x, 3) for x in values)
+            if len(values) <= 4
+            else f"{_figure(min(values), 2)} to {_figure(max(values), 2)}"
+        )
+        rows.append(
+            {"Parameter": name, "Meaning": parameter.meaning, "Value": text, "Kind": kind, "Source": source}
+        )
+    return pd.DataFrame(rows)
 
 
 @functools.partial(jax.jit, static_argnums=(3, 4))

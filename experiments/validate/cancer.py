@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 import hpvjax as hj
 from experiments.evidence import cancer as evidence
 from hpvjax.cohort.outcomes import Cohort
-from hpvjax.report import plots
+from hpvjax.plots.chart import styled
 
 COVERAGES = (0.3, 0.5, 0.7, 0.9)
 BIRTH_YEARS = (1950, 1975, 1990, 1997, 1998, 2005, 2020, 2050)  # 1998 is the first to be vaccinated
@@ -145,7 +145,7 @@ def efigure_3(figure: Figure, cohorts: Cohort) -> None:
 
 
 def draw(path: Path, panels: Callable[[Figure, Cohort], None], cohort: Cohort) -> None:
-    with plots.figure(8.5, 6) as figure:
+    with styled(8.5, 6) as figure:
         panels(figure, cohort)
         figure.tight_layout()
         path.parent.mkdir(parents=True, exist_ok=True)

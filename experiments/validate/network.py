@@ -22,7 +22,7 @@ from experiments.evidence import network as evidence
 from experiments.fit.network import FITS, metamodel, surface_of
 from hpvjax.calibration.metamodel import uncertainty_range
 from hpvjax.calibration.observed import likelihood_ratio
-from hpvjax.report import plots
+from hpvjax.plots.chart import styled
 
 SCENARIOS = {
     "none": ("No immunity", 1),
@@ -227,7 +227,7 @@ def main() -> None:
         (immunity, immune, ranges),
     )
     for number, (draw, *arguments) in enumerate(figures, 1):
-        with plots.figure(9, 5.5 if number == 1 else 3.2) as figure:
+        with styled(9, 5.5 if number == 1 else 3.2) as figure:
             figure.set_layout_engine("constrained")
             draw(figure, *arguments)
             figure.savefig(options.figures / f"network-{number}.png", dpi=110)

@@ -13,10 +13,11 @@ from ..cohort.disease import AGES as COHORT_AGES
 from ..cohort.expected import expected_cohort
 from ..economics.strategy import fingerprint
 from ..kernels import safe
+from ..population.by_age import FORCE
 from ..prevention.screening import Screening
 from ..prevention.vaccination import Vaccination, start_times
 from ..transmission.compartments import BY_CLASS
-from ..transmission.engine import FORCE, build_setting
+from ..transmission.engine import build_setting
 from ..transmission.results import Result
 from ..transmission.solve import equilibrium, project, substeps_of
 from ..transmission.system import CompartmentalModel

@@ -12,12 +12,14 @@ import jax
 import numpy as np
 from scipy import optimize, special, stats
 
+from ..display import Overview, Readable
 from ..errors import InputError
 from ..model import SEXES
 from ..population.debut import YOUNGEST, hernes_log_survival
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 HERNES, PIECEWISE = "hernes", "piecewise"
 _HIGHEST_HAZARD = 20.0  # stands for a year of age in which everyone left makes their debut
@@ -148,8 +150,8 @@ def _fit_piecewise(answers: Answers) -> Estimate:
     return Estimate(_Piecewise(first, hazards), named, -float(found.fun), bool(found.success))
 
 
-@dataclasses.dataclass(frozen=True)
-class DebutFit:
+@dataclasses.dataclass(frozen=True, repr=False)
+class DebutFit(Readable):
     """Hernes', Weibull, Gompertz, gamma and piecewise-constant hazards, fitted to each sex of a survey."""
 
     estimates: dict[str, dict[str, Estimate]]  # sex -> hazard -> its fit
@@ -201,6 +203,15 @@ class DebutFit:
                     pd.DataFrame(labels | {"rate": 0 - np.diff(left), "begun": 0 - np.expm1(left[1:])})
                 )
         return pd.concat(frames, ignore_index=True)
+
+    def plot(self) -> "Figure":
+        """Each hazard's rate of debut by age, and the share who have begun."""
+        from ..plots.debut import hazards
+
+        return hazards(self.by_age()).figure()
+
+    def _overview(self) -> Overview:
+        return "Hazards of sexual debut, with each sex's best first.", self.to_frame()
 
     def hernes(self) -> dict[str, list[float]]:
         """Hernes' parameters for women and men, as the Italian model's `replace` takes them."""

@@ -9,10 +9,9 @@ import numpy as np
 
 from ..cohort.disease import has_cancer
 from ..errors import InputError, unknown
-from ..hpv_types import HIGH_RISK, Types, members, times_counted, type_name
+from ..hpv_types import ALL_TYPES, HIGH_RISK, Types, members, times_counted, type_name
 from ..model import SEXES
 from ..transmission.system import CompartmentalModel
-from .targets import ALL_TYPES
 
 GROUPS = {
     "high_risk": HIGH_RISK,

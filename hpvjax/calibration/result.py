@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.stats import chi2
 
-from ..hpv_types import HIGH_RISK, members
+from ..display import Overview, Readable
+from ..frames import BAND
+from ..hpv_types import ALL_TYPES, HIGH_RISK, members
 from .laplace import open_questions
-from .likelihoods import ASSUMED_ERROR, likelihood_of
+from .likelihoods import ASSUMED_ERROR, data_intervals, likelihood_of
 from .nuts import Chains
 from .objective import Values
 from .space import Z95, Space
-from .targets import ALL_TYPES, Target, Targets
+from .targets import Target, Targets
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 MAX_R_HAT = 1.05
 FEWEST_EFFECTIVE = 100
@@ -27,7 +30,7 @@ def _listed(labels: list[str], most: int = 8) -> str:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Fit:
+class Fit(Readable):
     """A fitted model, and how far it can be trusted.
 
     `model` has the most probable values, and the draws. `losses` is [step, start], with NaN once a start
@@ -45,9 +48,6 @@ class Fit:
     _at_draws: Values | None  # of the first few
     _chains: Chains | None
     _unfinished: str  # why the descent did not converge, if it did not
-
-    def __repr__(self) -> str:
-        return f"Fit(loss={self.loss:.2f}, converged={self.converged}, free={list(self._space.shapes)})"
 
     @property
     def loss(self) -> float:
@@ -121,9 +121,23 @@ class Fit:
             residual=self._at_best.residuals[0, : len(frame)],
         )
         if self._at_draws is not None:
-            lower, upper = np.nanquantile(self._at_draws.predicted, [0.05, 0.95], axis=0)
+            lower, upper = np.nanquantile(self._at_draws.predicted, BAND, axis=0)
             frame = frame.assign(fitted_lower=lower, fitted_upper=upper)
         return frame.assign(source=[row.place for row in self._rows])
+
+    def plot(self) -> "Figure":
+        """The fit against each target; for targets given as functions, the prior and the posterior."""
+        from ..plots import fit
+
+        if not self._rows:
+            return fit.prior_and_posterior(self.parameters()).figure()
+        return fit.against_targets(self.to_frame(), data_intervals(self._rows)).figure()
+
+    def _overview(self) -> Overview:
+        text = (
+            f"{'Converged' if self.converged else 'Unfinished'} fit, loss {self.loss:.2f}. Intervals are 95%."
+        )
+        return "\n".join([text, *self.notes]), self.parameters().drop(columns=["prior_lower", "prior_upper"])
 
     def _labels(self, indices: Any) -> list[str]:
         return [self._space.coordinates[i].label for i in indices]

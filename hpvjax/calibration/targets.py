@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..display import Overview, Readable
+
 if TYPE_CHECKING:
     import pandas as pd
 
-ALL_TYPES = "all"
 BOTH_SEXES = "both"
 
 
@@ -60,12 +61,7 @@ class Target(NamedTuple):
         return f"{self.age_from}+" if self.age_to is None else f"{self.age_from}-{self.age_to}"
 
 
-def is_incidence(measure: str) -> bool:
-    """Whether a measure counts events per person-year, and is not a share."""
-    return not measure.endswith(("prevalence", "_share"))
-
-
-class Targets:
+class Targets(Readable):
     """Observations for `calibrate`. `read_targets` makes them from a file."""
 
     def __init__(self, rows: list[Target]) -> None:
@@ -74,12 +70,15 @@ class Targets:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __repr__(self) -> str:
-        return f"Targets({len(self)} from {', '.join(dict.fromkeys(row.file for row in self.rows))})"
-
     def to_frame(self) -> "pd.DataFrame":
         """The targets in the columns of a target file. An empty `age_to` stands for no end."""
         import pandas as pd
 
         frame = pd.DataFrame(self.rows).drop(columns=["place", "strata"]).astype({"age_to": "Int64"})
         return frame.drop(columns=[x for x in frame if x != "age_to" and frame[x].isna().all()])
+
+    def _overview(self) -> Overview:
+        return (
+            f"{len(self)} targets from {', '.join(dict.fromkeys(row.file for row in self.rows))}.",
+            self.to_frame(),
+        )

@@ -1,5 +1,6 @@
 """`hpvjax debut`."""
 
+import io
 import math
 from pathlib import Path
 
@@ -26,10 +27,9 @@ def compare_hazards(survey: Path, out: Path | None) -> None:
     for name, values in hernes:
         print(f"debut_{name} = [{', '.join(f'{x:.4g}' for x in values)}]")
     if out is not None:
-        from ..report.debut import debut_picture
-
+        fit.plot().savefig(picture := io.StringIO(), format="svg", metadata={"Date": None})
         frames = {"comparison": table, "parameters": parameters, "by_age": fit.by_age()}
         files = {f"debut_{name}.csv": to_csv(frame) for name, frame in frames.items()}
-        for name, text in (files | {"debut_hazards.svg": debut_picture(fit).svg}).items():
+        for name, text in (files | {"debut_hazards.svg": picture.getvalue()}).items():
             write_text(out / name, text)
         print(f"Tables and picture: {out}")

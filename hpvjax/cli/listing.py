@@ -3,8 +3,9 @@
 from ..io.economics import economic_inputs
 from ..io.presets import built_in_vaccines, load
 from ..io.screening import built_in_screening
+from ..model import parameter_table
 from ..presets import SETTINGS
-from ..report.assumptions import describe_efficacy, parameter_table
+from ..report.assumptions import describe_efficacy
 from .console import show_table
 
 

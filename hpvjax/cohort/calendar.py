@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from .. import checks
+from ..display import Overview, Readable, of_draws, spread
 from ..errors import InputError, unknown
 from ..frames import tidy
 from ..kernels import safe
@@ -16,6 +17,7 @@ from .disease import AGES
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 ELIMINATION = 4.0  # cancers per 100,000 women a year, age-standardised: the WHO's threshold
 # The WHO world standard population in five-year bands from 0-4 to 100+ (Ahmad et al. 2001)
@@ -46,7 +48,7 @@ def _weighted(parts: Array, shares: Array | None, measure: int, weights: Array) 
     return by_batch.sum(-2), monte_carlo_error(by_batch, shares, -2)
 
 
-class Calendar(eqx.Module):
+class Calendar(Readable, eqx.Module):
     """Events per living woman per year, by [year, age]; a batch of models has a draw axis in front."""
 
     parts: Array  # [..., batch, measure, year, age]
@@ -94,6 +96,24 @@ class Calendar(eqx.Module):
                 frame = tidy(parts.sum(-3), {"year": self.years, "age": self.ages}, measure=measure)
                 frames.append(frame.assign(error=np.ravel(monte_carlo_error(parts, self.shares, -3))))
         return pd.concat(frames, ignore_index=True)
+
+    def plot(self, measure: str | None = None, ages: Any = None) -> "Figure":
+        """A measure's `mean` by year; by default standardised incidence, with the WHO's threshold."""
+        from ..plots import measures
+
+        if measure is None and ages is not None:
+            raise InputError("standardised incidence is of all ages; name a measure, such as 'cancers'")
+        value, error = (1e5 * x for x in self._rate(measure, ages)) if measure else self._standardised()
+        table = tidy(value, {"year": self.years}, series="").assign(error=np.ravel(error))
+        title = (measure or "cancers, age-standardised").replace("_", " ").capitalize()
+        level = None if measure else ELIMINATION
+        return measures.with_error(table, "year", title, "Per 100,000 women a year", level).figure()
+
+    def _overview(self) -> Overview:
+        table = tidy(self.standardised_incidence, {"year": self.years}, measure="standardised_incidence")
+        table = table[table.year.isin([*self.years[:: -(-len(self.years) // 10)], self.years[-1]])]
+        text = f"Rates from {self.years[0]:g} to {self.years[-1]:g}. Cancers per 100,000 women a year:"
+        return text + of_draws(table), spread(table, ["year"], ["measure"])
 
     def _rate(self, measure: str, ages: Any) -> tuple[Array, Array]:
         if measure not in self.measures:

@@ -16,12 +16,13 @@ from jax import Array
 
 from ..errors import InputError
 from ..kernels import exponential, safe
+from ..population.by_age import FORCE
 from ..population.curves import between, curve
 from ..prevention.coverage import LONG_RUN, coverage, doses_between
 from ..prevention.screening import Screening
 from ..prevention.vaccination import Vaccination, alike
 from ..transmission.birth_cohorts import check_cohorts, cohort_force, require_known
-from ..transmission.results import FORCE, Result
+from ..transmission.results import Result
 from ..transmission.setting import WOMEN
 from . import disease
 from .disease import AGES, STEP, STEPS, BogaardsWithCancer, Ladder

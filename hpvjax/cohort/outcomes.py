@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from .. import checks
+from ..display import Overview, Readable, of_draws, spread
 from ..errors import InputError, unknown
 from ..frames import tidy
 from ..hpv_types import Types
@@ -20,11 +21,13 @@ from .visits import TALLIES
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 COUNTED = (*TALLIES, "infections", "cancer_deaths", "other_deaths")
 STORED = (*COUNTED, "infected_years", "any_infection_years", "life_years")
 MEASURES = (*STORED, "cancers")
 NO_TYPE = "none"
+_HEADLINES = ("infections", "lesions_found", "cancers", "cancer_deaths")
 _MADE_OF = np.vstack([np.eye(len(STORED), dtype=bool), np.isin(STORED, ("cancers_figo1", "cancers_figo2"))])
 
 
@@ -49,6 +52,12 @@ def _summed(parts: Array, shares: Array | None, chosen: np.ndarray) -> tuple[Arr
 
 
 @jax.jit
+def _at_each_age(parts: Array, shares: Array | None, chosen: np.ndarray) -> tuple[Array, Array]:
+    by_batch = jnp.einsum("...svka,svka->...a", parts, chosen.astype(parts.dtype), precision="highest")
+    return by_batch.sum(-2), monte_carlo_error(by_batch, shares, -2)
+
+
+@jax.jit
 def _whole(parts: Array, shares: Array | None, made_of: np.ndarray) -> tuple[Array, Array]:
     """A measure [..., status, cause, age] and its error."""
     by_batch = jnp.einsum("...svka,s->...vka", parts, made_of.astype(parts.dtype), precision="highest")
@@ -62,7 +71,7 @@ def _by_age(parts: Array, counted: Array) -> Array:
     return jnp.einsum("...svka,msk->...ma", parts, weights, precision="highest")
 
 
-class Cohort(eqx.Module):
+class Cohort(Readable, eqx.Module):
     """Events and years of life per woman who enters the cohort at 10.
 
     Each measure is an attribute, such as `.cancers`, with the axes [status, cause, age]: first those who
@@ -139,9 +148,7 @@ class Cohort(eqx.Module):
         """A tidy table: status, hpv, age, measure, value and error, and any birth_year and draw."""
         import pandas as pd
 
-        axes: dict[str, Any] = {"status": STATUSES, "hpv": self.causes, "age": self.ages}
-        if np.ndim(self.birth_year):
-            axes = {"birth_year": np.asarray(self.birth_year)} | axes
+        axes = self._birth_axis() | {"status": STATUSES, "hpv": self.causes, "age": self.ages}
         frames = []
         for measure, made_of in zip(MEASURES, _MADE_OF, strict=True):
             value, error = _whole(self.parts, self.shares, made_of)
@@ -150,6 +157,34 @@ class Cohort(eqx.Module):
         if self.birth_year is not None and "birth_year" not in axes:
             table.insert(table.columns.tolist().index("status"), "birth_year", self.birth_year.item())
         return table
+
+    def plot(self, measure: str = "cancers", *, hpv: Any = None, status: str | None = None) -> "Figure":
+        """A measure by year of age, of all or some types and statuses, for each birth year."""
+        from ..plots import measures
+
+        value, error = _at_each_age(self.parts, self.shares, self._chosen(measure, None, hpv, status))
+        table = tidy(1e5 * value, self._birth_axis() | {"age": self.ages}).assign(error=1e5 * np.ravel(error))
+        table["series"] = table.birth_year.map("Born in {:g}".format) if "birth_year" in table else ""
+        title = measure.replace("_", " ").capitalize()
+        return measures.with_error(table, "age", title, "Per 100,000 girls, in each year of age").figure()
+
+    def _birth_axis(self) -> dict[str, Any]:
+        return {"birth_year": np.asarray(self.birth_year)} if np.ndim(self.birth_year) else {}
+
+    def _overview(self) -> Overview:
+        import pandas as pd
+
+        several, frames = bool(self._birth_axis()), []
+        columns = {"value": self.total} | ({} if several or self.women is None else {"error": self.error})
+        for measure in _HEADLINES if several else MEASURES:
+            axes = self._birth_axis() | {"measure": [measure]}
+            frames += [tidy(1e5 * f(measure)[..., None], axes, column=name) for name, f in columns.items()]
+        table = pd.concat(frames)
+        text = "Expected cohort" if self.women is None else f"Cohort of {self.women:,} simulated women"
+        shown = (
+            spread(table, ["birth_year"], ["measure"]) if several else spread(table, ["measure"], ["column"])
+        )
+        return f"{text}, per 100,000 girls of 10.{of_draws(table)}", shown
 
     def _chosen(self, measure: str, ages: Any, hpv: Any, status: str | None) -> np.ndarray:
         """Which entries [measure, status, cause, age] to sum."""

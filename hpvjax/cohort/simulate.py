@@ -13,8 +13,9 @@ from jax import Array
 
 from .. import checks
 from ..batching import cores, is_traced, on_all_cores
+from ..population.by_age import FORCE
 from ..prevention.screening import Screening
-from ..transmission.results import FORCE, Result
+from ..transmission.results import Result
 from ..transmission.solve import equilibrium
 from ..transmission.system import CompartmentalModel
 from . import inputs

@@ -63,6 +63,11 @@ class Evaluation(eqx.Module):
     effect: str = eqx.field(static=True)
     step: float | None = eqx.field(static=True)
 
+    @property
+    def unit(self) -> str:
+        """That of the effects, as a reader would write it."""
+        return "QALY" if self.effect == "qalys" else "life-year"
+
     def numbers(self) -> EconomicInputs:
         """The inputs as the compiled functions take them."""
         return EconomicInputs(as_floats(self.inputs.values, jnp.result_type(float)), self.inputs.types)

@@ -14,6 +14,7 @@ from jax import Array
 
 from .. import checks
 from ..batching import map_batch
+from ..display import Overview, Readable
 from ..errors import ConvergenceError, InputError, unknown
 from ..prevention.vaccination import MAX_AGE, Vaccination
 from ..transmission.system import CompartmentalModel
@@ -27,6 +28,7 @@ from .timeline import COUNT, Timeline
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 # What may vary in a strategy's last programme and its first campaign -> its highest value
 VARIABLES = {
@@ -175,8 +177,8 @@ class Landscape:
         return Outcome(*self._known(tuple(np.clip(point, 1e-4, 1 - 1e-4)), True))
 
 
-@dataclasses.dataclass(frozen=True)
-class Policy:
+@dataclasses.dataclass(frozen=True, repr=False)
+class Policy(Readable):
     """The best `strategy` found, its `settings`, and its `outcome` beside that of the one that was given.
 
     `converged` says that no small change within the limits improves on it.
@@ -187,7 +189,7 @@ class Policy:
     outcome: Outcome
     given: Outcome
     converged: bool
-    question: Question = dataclasses.field(repr=False)
+    question: Question
 
     def to_frame(self) -> "pd.DataFrame":
         """Each setting and outcome, as `given` and at its `best`."""
@@ -196,6 +198,18 @@ class Policy:
         was = settings_of(self.question.evaluation.strategies[0].programmes[-1]) | self.given._asdict()
         now = self.settings | self.outcome._asdict()
         return pd.DataFrame([(x, float(was[x]), now[x]) for x in now], columns=["name", "given", "best"])
+
+    def plot(self) -> "Figure":
+        """The same as bars."""
+        from ..plots.economics import policy
+
+        return policy(self.to_frame(), self.question.evaluation.unit).figure()
+
+    def _overview(self) -> Overview:
+        return (
+            f"The best policy found. The search has {'' if self.converged else 'not '}converged.",
+            self.to_frame(),
+        )
 
 
 def _climb(land: Landscape, goal: Goal, start: np.ndarray, scale: float) -> Any:

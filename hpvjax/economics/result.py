@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from .. import checks
+from ..display import Overview, Readable
 from ..errors import InputError, unknown
 from ..frames import tidy
 from ..prevention.vaccination import NO_VACCINATION
@@ -22,6 +23,9 @@ from .timeline import COST, COUNT, Timeline
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from ..plots.chart import Chart
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _THRESHOLDS = np.linspace(0, 5, 101)  # in multiples of the analysis's own
@@ -39,7 +43,7 @@ def _ratio(cost: Any, effect: Any) -> Array:
     return jax.device_put(xp.where(effect == 0, np.nan, cost / xp.where(effect == 0, 1, effect)))
 
 
-class CostEffectiveness(eqx.Module):
+class CostEffectiveness(Readable, eqx.Module):
     """Discounted net `costs` and `effects` [draw, strategy], each against no vaccination.
 
     Where a method takes `versus`, None stands for no vaccination. A `threshold` defaults to that of the
@@ -53,9 +57,6 @@ class CostEffectiveness(eqx.Module):
     evaluation: Evaluation
     line: Timeline
     courses: tuple[Course, ...]
-
-    def __repr__(self) -> str:
-        return f"CostEffectiveness(strategies={self.strategies}, draws={self.evaluation.draws})"
 
     @property
     def strategies(self) -> tuple[str, ...]:
@@ -250,3 +251,29 @@ class CostEffectiveness(eqx.Module):
             raise InputError("a batch of analyses has no table; use the arrays .costs and .effects")
         frame = tidy(self.costs, {"strategy": self.strategies}).rename(columns={"value": "cost"})
         return frame.assign(effect=np.asarray(self.effects).ravel())
+
+    def plot(self, threshold: Any = None) -> "Figure":
+        """The cost-effectiveness plane and the acceptability curves."""
+        from ..plots.chart import colours
+
+        return decision_chart(self, float(self._threshold(threshold)), colours(self.strategies)).figure()
+
+    def _overview(self) -> Overview:
+        over = (
+            f"means of {self.evaluation.draws:,} draws" if self.evaluation.draws else "at the posterior means"
+        )
+        text = f"Costs in euros and {self.evaluation.unit}s gained against no vaccination, {over}."
+        return text, self.table()[
+            ["strategy", "cost", "effect", "status", "versus", "icer", "probability_best"]
+        ]
+
+
+def decision_chart(cea: CostEffectiveness, threshold: float, colours: dict[str, str]) -> "Chart":
+    """What `plot` draws, in any colours."""
+    from ..plots.economics import decision
+
+    draws, table = cea.to_frame(), cea.table(threshold)
+    curves = cea.acceptability(_THRESHOLDS * (threshold or 1e4))
+    return decision(
+        draws, table[table.status == decisions.FRONTIER], curves, threshold, cea.evaluation.unit, colours
+    )

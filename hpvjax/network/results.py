@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 import equinox as eqx
 from jax import Array
 
-from ..errors import InputError
 from ..frames import calendar, tidy
-from ..hpv_types import Types
+from ..hpv_types import ALL_TYPES, Types
 from ..model import SEXES
-from ..transmission.results import ByAge
+from ..population.by_age import ByAge
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,13 +39,13 @@ class NetworkResult(ByAge, eqx.Module):
         import pandas as pd
 
         leading: dict[str, Any] = {"replicate": range(self.replicates)} if self.replicates else {}
-        if self.first_year is not None:
-            if self.years.ndim > 1:
-                raise InputError("the members of this batch cover different years; give them a from_year")
-            leading["year"] = self.years
+        leading |= self._year_axis()
         frames = []
         for name, values in sorted(self.measures.items()):
-            by_type = values.ndim > self.population.ndim
-            axes = leading | {"hpv": self.types if by_type else ["all"], "sex": SEXES, "age": self.ages}
+            by_type = self._has_types(name)
+            axes = leading | {"hpv": self.types if by_type else [ALL_TYPES], "sex": SEXES, "age": self.ages}
             frames.append(tidy(values if by_type else values[..., None, :, :], axes, measure=name))
         return pd.concat(frames, ignore_index=True)
+
+    def _has_types(self, measure: str) -> bool:
+        return self.measures[measure].ndim > self.population.ndim

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..io.presets import built_in_vaccines
-from ..model import Model
+from ..model import Model, parameter_table
 from ..prevention.vaccination import Vaccination
 from ..prevention.vaccine import Vaccine
-from .study import Part, Picture, Section, Study
+from .parts import Part, Picture, Section
+from .study import Study
 
 
 def _uptake(uptake: Any) -> str:
@@ -60,26 +60,6 @@ def vaccine_row(vaccine: Vaccine) -> dict[str, str]:
         "Protection": f"{'leaky' if vaccine.leaky else 'all-or-nothing'}, {duration}",
         "Source": built_in_vaccines().get(vaccine.name or "", {}).get("source", "set by the user"),
     }
-
-
-def _figure(x: float, digits: int) -> str:
-    return f"{x:.{digits}g}" if abs(x) < 99 else f"{x:g}"
-
-
-def parameter_table(model: Model) -> pd.DataFrame:
-    """Each parameter with its value, or the range of its values, and its source."""
-    rows = []
-    for name, parameter in model.PARAMETERS.items():
-        values, (kind, source) = np.ravel(model.values[name]), model.source_of(name)
-        text = (
-            ", ".join(_figure(x, 3) for x in values)
-            if len(values) <= 4
-            else f"{_figure(min(values), 2)} to {_figure(max(values), 2)}"
-        )
-        rows.append(
-            {"Parameter": name, "Meaning": parameter.meaning, "Value": text, "Kind": kind, "Source": source}
-        )
-    return pd.DataFrame(rows)
 
 
 def parameter_blocks(model: Model) -> list[str | Picture | pd.DataFrame]:

@@ -1,18 +1,23 @@
 """The part of a report on lesions, cancer and screening."""
 
 import math
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..cohort.calendar import ELIMINATION
+from ..frames import BAND
 from ..io.screening import built_in_screening
+from ..plots.chart import Chart, entries
+from ..plots.panels import DOTTED, lines
 from ..prevention.screening import TESTS, Screening
 from ..prevention.vaccination import NO_VACCINATION
 from . import cancer_tables as tables
-from . import plots
 from .cancer_tables import GIRLS
-from .study import Part, Picture, Section, Study
-from .text import percent
+from .parts import Part, Picture, Section
+from .study import Study
+from .text import bands, percent, under_each, with_band
 
 _AVERTED = {
     "lesions_found": "CIN2/3 diagnoses",
@@ -26,30 +31,51 @@ def _whole(count: float) -> str:
     return f"{round(count):,}"
 
 
-def _incidence(study: Study, by_year: pd.DataFrame, by_age: pd.DataFrame) -> Picture:
-    colours = plots.colours(study.strategies)
+def _incidence(
+    study: Study, by_year: pd.DataFrame, cohorts: tables.Cohorts, draws: dict[str, Any]
+) -> Picture:
     yearly = by_year[by_year.measure == "standardised_cancers"]
-    by_age = by_age.pivot_table("per_100000", ["strategy", "age"], "measure")
-    with plots.figure(8.5, 3.4) as figure:
-        left, right = figure.subplots(1, 2)
-        for name, colour in colours.items():
-            years, ages = yearly[yearly.strategy == name], by_age.loc[name]
-            left.plot(years.year, years.per_100000, color=colour, marker="o" if len(years) == 1 else "")
-            bands = ages.groupby(ages.index // 5 * 5 + 2.5).sum()
-            right.plot(bands.index, 1e5 * bands.cancers / bands.life_years, color=colour)
-        left.axhline(ELIMINATION, color="black", linestyle=":", linewidth=1)
-        left.set(title="By year, age-standardised", xlabel="Year", ylabel="Cancers per 100,000 women a year")
-        right.set(title="By age, in the long run", xlabel="Age in years", xlim=(15, 90))
-        left.set_ylim(0, 1.1 * max(ELIMINATION, yearly.per_100000.max()))
-        right.set_ylim(bottom=0)
-        entries = [(name, {"color": colour}) for name, colour in colours.items()]
-        top = plots.legend(figure, [*entries, ("WHO's threshold", {"color": "black", "linestyle": ":"})])
-        figure.subplots_adjust(0.08, 0.14, 0.98, top - 0.02, 0.15)
-        return plots.picture(
-            figure,
-            "Cervical cancer. The left panel uses the WHO's world standard population; the right has "
-            "five-year age bands.",
-        )
+    yearly = yearly.assign(series=yearly.strategy, value=yearly.per_100000)
+
+    def rates(cancers: np.ndarray, life_years: np.ndarray) -> np.ndarray:
+        events, years = (x.reshape(*x.shape[:-1], -1, 5).sum(-1) for x in (cancers, life_years))
+        return np.divide(1e5 * events, years, out=np.zeros_like(events), where=years > 0)
+
+    frames = []
+    for name in study.colours:
+        cohort = cohorts[name, yearly.screening.iloc[0]]
+        columns = {"value": rates(*(np.asarray(x).sum((0, 1)) for x in (cohort.cancers, cohort.life_years)))}
+        if draws:
+            columns["lower"], columns["upper"] = np.quantile(
+                rates(draws[name]["cancers"], draws[name]["life_years"]), BAND, 0
+            )
+        frames.append(pd.DataFrame({"series": name, "age": cohort.ages[::5] + 2.5} | columns))
+    shared: dict[str, Any] = {"colours": study.colours, "ylabel": "Per 100,000 women a year"}
+    top = 1.1 * max(ELIMINATION, yearly.value.max())
+    panels = [
+        lines(
+            yearly,
+            "year",
+            level=ELIMINATION,
+            title="By year, age-standardised",
+            xlabel="Year",
+            ylim=(0, top),
+            **shared,
+        ),
+        lines(
+            pd.concat(frames),
+            "age",
+            title="By age, in the long run",
+            xlabel="Age in years",
+            xlim=(15, 90),
+            **shared,
+        ),
+    ]
+    return Picture(
+        Chart(panels, [*entries(study.colours), ("WHO's threshold of elimination", DOTTED)]),
+        "Cervical cancer: by year in the WHO's world standard population, for the central parameters; and in "
+        f"five-year bands of age.{bands(study.file.draws, 'Shaded areas there')}",
+    )
 
 
 def _elimination(year: float, by_year: pd.DataFrame) -> str:
@@ -58,7 +84,7 @@ def _elimination(year: float, by_year: pd.DataFrame) -> str:
     return f"{year:.0f}" + (" or before" if year == by_year.year.min() else "")
 
 
-def _describe(study: Study, name: str, screening: Screening) -> dict[str, str]:
+def _describe(study: Study, name: str, screening: Screening) -> str:
     ages, only_after, steps = screening.rules
     table = {**built_in_screening(), **study.file.screening_programmes}[name]
     invitations = [
@@ -74,13 +100,11 @@ def _describe(study: Study, name: str, screening: Screening) -> dict[str, str]:
     attendance = (
         f"{percent(screening.never_attend)} never; others {low if low == high else f'{low} to {high}'}"
     )
-    return {
-        "Screening": name + (f": {table.title}" if table.title else ""),
-        "Ages": ", ".join(invitations) or "–",
-        "Attendance": attendance if ages else "–",
-        "Steps": "; ".join(routes) or "–",
-        "Source": (table.source or "set by the user") if ages else "–",
-    }
+    details = (
+        f" Invited at {', '.join(invitations)}. Attendance: {attendance}. Steps: {'; '.join(routes)}. "
+        f"Source: {table.source or 'set by the user'}."
+    )
+    return f"“{name}”{f': {table.title}' * bool(table.title)}." + details * bool(ages)
 
 
 def cancer(study: Study) -> Part:
@@ -89,13 +113,17 @@ def cancer(study: Study) -> Part:
         return Part({}, [])
     study.announce("Following cohorts to cancer")
     cohorts, first = tables.long_run(study), next(iter(study.scenario.screening))
-    lifetime, (by_age, by_type) = tables.lifetime(cohorts), tables.by_age_and_type(cohorts)
+    draws = tables.over_draws(study)
+    lifetime, (by_age, by_type) = (
+        tables.with_bands(tables.lifetime(cohorts), draws),
+        tables.by_age_and_type(cohorts),
+    )
     by_year, eliminated = tables.by_year(study, cohorts)
     row = {(x.strategy, x.screening, x.measure): x for _, x in lifetime.iterrows()}
 
     def averted(strategy: str, measure: str) -> str:
         figures = row[strategy, first, measure]
-        return f"{_whole(figures.averted)}, or {percent(figures.fall)}"
+        return f"{_whole(figures.averted)}, or {with_band(figures)}"
 
     summary = {
         f"{label} averted per {GIRLS:,} girls": {name: averted(name, measure) for name in study.strategies}
@@ -104,12 +132,13 @@ def cancer(study: Study) -> Part:
     summary[f"Cancer incidence under {ELIMINATION:g} per 100,000 from"] = {
         name: _elimination(eliminated[name], by_year) for name in study.strategies
     }
-    findings = [
-        f"{name}: in the long run, {_whole(row[name, first, 'cancers'].per_100000)} of {GIRLS:,} girls get "
-        f"cervical cancer, against {_whole(row[NO_VACCINATION, first, 'cancers'].per_100000)} without "
-        f"vaccination, under the screening programme “{first}”."
-        for name in study.strategies
-    ]
+    judged = lifetime[(lifetime.screening == first) & (lifetime.strategy != NO_VACCINATION)]
+    falls = {_AVERTED[x].lower(): judged[judged.measure == x] for x in ("cancers", "cancer_deaths")}
+    finding = (
+        f"Without vaccination, {_whole(row[NO_VACCINATION, first, 'cancers'].per_100000)} of {GIRLS:,} "
+        f"girls get cervical cancer in their lives, under the screening programme “{first}”. "
+        f"That falls by {under_each(falls['cervical cancers'])}."
+    )
     compared = pd.DataFrame(
         {"Strategy": strategy, "Screening": name}
         | {label: _whole(row[strategy, name, measure].per_100000) for measure, label in _COMPARED.items()}
@@ -118,16 +147,19 @@ def cancer(study: Study) -> Part:
     )
     basis = (
         f"The figures here and in the summary take every woman, of any birth year, to be screened as in "
-        f"“{first}”. They are expected values for the central parameters, without the spread over draws."
+        f"“{first}”. Any draws vary transmission alone: the progression to cancer has none, "
+        "so its bands are too narrow."
     )
     comparison = (
         f"Over the lives of {GIRLS:,} girls of ten, born when vaccination has had its full effect. The "
         "choice of screening does not feed back into transmission."
     )
-    programmes = pd.DataFrame(_describe(study, *pair) for pair in study.scenario.screening.items())
+    programmes = [_describe(study, *pair) for pair in study.scenario.screening.items()]
     sections = [
-        Section("Cervical cancer", [basis, _incidence(study, by_year, by_age[by_age.screening == first])]),
-        Section("Screening programmes", [comparison, compared, programmes]),
+        Section("Cervical cancer", [basis, _incidence(study, by_year, cohorts, draws)]),
+        Section("Screening programmes", [comparison, compared, *programmes]),
     ]
     frames = {"long_run": lifetime, "by_age": by_age, "by_type": by_type, "by_year": by_year}
-    return Part({f"cancer_{name}": frame for name, frame in frames.items()}, sections, summary, findings)
+    return Part(
+        {f"cancer_{name}": frame for name, frame in frames.items()}, sections, summary, [finding], falls=falls
+    )

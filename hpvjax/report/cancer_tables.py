@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
+from ..batching import map_batch
 from ..cohort.expected import expected_cohort
 from ..cohort.outcomes import MEASURES, Cohort
+from ..frames import BAND
 from ..prevention.screening import Screening
 from ..prevention.timing import MAX_YEARS
 from ..prevention.vaccination import NO_VACCINATION, Vaccination, start_times
@@ -49,6 +53,38 @@ def lifetime(cohorts: Cohorts) -> pd.DataFrame:
         labels = {"strategy": strategy, "screening": screening, "measure": MEASURES}
         frames.append(pd.DataFrame(labels | {"per_100000": value, "averted": before - value, "fall": fall}))
     return pd.concat(frames, ignore_index=True)
+
+
+def over_draws(study: Study) -> dict[str, dict[str, np.ndarray]]:
+    """Strategy -> measure -> [draw, age], under the first screening programme; empty without draws."""
+    screening = next(iter(study.scenario.screening.values()))
+
+    def one(model: Any) -> dict[str, dict[str, np.ndarray]]:
+        found = {}
+        for name in (None, *study.strategies):
+            cohort = expected_cohort(model, study.solve_long_run(model, name), screening=screening)
+            found[name or NO_VACCINATION] = {
+                x: np.asarray(getattr(cohort, x)).sum((0, 1)) for x in (*_SHOWN, "life_years")
+            }
+        return found
+
+    return {} if study.draws is None else jax.device_get(map_batch(one, study.draws, on_host=True))
+
+
+def with_bands(lifetime: pd.DataFrame, draws: dict[str, dict[str, np.ndarray]]) -> pd.DataFrame:
+    """The table of `lifetime` with the band of each fall that the draws have."""
+    rows = [
+        (
+            name,
+            lifetime.screening[0],
+            x,
+            *np.quantile(relative_fall(draws[NO_VACCINATION][x].sum(1), own[x].sum(1)), BAND),
+        )
+        for name, own in draws.items()
+        for x in _SHOWN
+    ]
+    bands = pd.DataFrame(rows, columns=["strategy", "screening", "measure", "fall_lower", "fall_upper"])
+    return lifetime.merge(bands, "left") if rows else lifetime
 
 
 def by_age_and_type(cohorts: Cohorts) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -9,12 +9,16 @@ import pandas as pd
 from ..frames import BAND
 from ..hpv_types import members, shared_types, times_counted
 from ..model import SEXES
+from ..plots.chart import NORMAL, Chart, colours, entries
+from ..plots.panels import lines
 from ..transmission.results import Result
-from . import cancer_tables, plots
+from . import cancer_tables
+from .infection_pictures import as_falls
 from .infection_tables import relative_fall
-from .network import chance_findings
+from .network import lost_types
 from .network_study import study_of
-from .study import Part, Picture, Section, Study
+from .parts import Part, Picture, Section
+from .study import Study
 from .text import percent, with_band
 
 _CANCER = "cancer_incidence"
@@ -64,19 +68,15 @@ def _cohort_falls(study: Study, scope: _Scope, strategy: str) -> tuple[np.ndarra
     return relative_fall(before, after)[0], relative_fall(before, yearly)
 
 
-def _bands(study: Study, scope: _Scope, strategy: str) -> Levels:
-    draws = {} if study.draws is None else study.over_draws(strategy, scope.falls)
-    return {key: np.quantile(np.asarray(x), BAND) for key, x in draws.items()}
-
-
 def _effects(study: Study, scope: _Scope) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     """For each strategy and outcome, a row for the long run and a table by year."""
+    draws = study.over_draws(scope.falls)
     for strategy in study.strategies:
         long_run = scope.falls(study.long_run(), study.long_run(strategy))
         yearly = scope.falls(study.future(None), study.future(strategy))
         if study.scenario.screening:
             long_run[_CANCER, "female"], yearly[_CANCER, "female"] = _cohort_falls(study, scope, strategy)
-        bands = _bands(study, scope, strategy)
+        bands = {key: np.quantile(np.asarray(x), BAND) for key, x in draws.get(strategy, {}).items()}
         for (measure, sex), fall in long_run.items():
             labels = {"model": study.scenario.name, "strategy": strategy, "measure": measure, "sex": sex}
             band = dict(zip(("fall_lower", "fall_upper"), bands.get((measure, sex), ()), strict=False))
@@ -85,17 +85,17 @@ def _effects(study: Study, scope: _Scope) -> Iterator[tuple[dict[str, Any], pd.D
 
 
 def _picture(by_year: pd.DataFrame, strategy: str) -> Picture:
-    colours, rows = plots.colours(by_year.model.unique()), by_year[by_year.strategy == strategy]
-    with plots.figure(8.5, 2.9) as figure:
-        axes = figure.subplots(1, len(_OUTCOMES), sharex=True, sharey=True)
-        for axis, ((measure, sex), label) in zip(axes, _OUTCOMES.items(), strict=True):
-            for name, x in rows[(rows.measure == measure) & (rows.sex == sex)].groupby("model"):
-                axis.plot(x.year, 100 * x.fall, color=colours[str(name)], marker="o" if len(x) == 1 else "")
-            axis.set(title=label[0].upper() + label[1:], xlabel="Year")
-        axes[0].set(ylabel="Fall, %", ylim=(min(0, 105 * rows.fall.min()), 102))
-        top = plots.legend(figure, [(name, {"color": colours[name]}) for name in by_year.model.unique()])
-        figure.subplots_adjust(0.08, 0.16, 0.98, top, 0.25)
-        return plots.picture(figure, f"{strategy}: the fall in each model, against its own years without it.")
+    models, table = colours(by_year.model.unique()), as_falls(by_year[by_year.strategy == strategy], "model")
+    labels = {"xlabel": "Year", "ylabel": "Fall, %", "ylim": (min(0, 1.05 * table.value.min()), 102)}
+    panels = [
+        lines(rows, "year", models, title=label[0].upper() + label[1:], **labels)
+        for (measure, sex), label in _OUTCOMES.items()
+        if len(rows := table[(table.measure == measure) & (table.sex == sex)])
+    ]
+    caption = (
+        f"{strategy}: the fall in each model, against its own years without it, for its central parameters."
+    )
+    return Picture(Chart(panels, entries(models), (NORMAL[0], 2.3)), caption)
 
 
 def _table(long_run: pd.DataFrame) -> pd.DataFrame:
@@ -127,15 +127,23 @@ def comparison(study: Study) -> Part:
 
     types = ", ".join(map(str, scope.types))
     women = long_run[(long_run.measure == "incidence") & (long_run.sex == "female")]
-    findings = [
-        f"{strategy}: across {len(studies)} models, women get {percent(x.fall.min())} to "
-        f"{percent(x.fall.max())} fewer infections in the long run with the types that all have ({types})."
+    spans = [
+        f"{percent(x.fall.min())} to {percent(x.fall.max())} under “{strategy}”"
         for strategy, x in women.groupby("strategy", sort=False)
     ]
-    findings += [text for each in studies[1:] for text in chance_findings(each)]
-    findings.append(
-        f"Apart from the section on the models, what follows is for “{study.scenario.name}” alone."
-    )
+    findings = [
+        f"Across {len(studies)} models, women's infections with the types that all have ({types}) fall in "
+        f"the long run by {'; '.join(spans)}.",
+        f"The picture and the section on the models cover them all; the rest is for “{study.scenario.name}”.",
+    ]
+    notes = [text for each in studies[1:] for text in lost_types(each)]
+    falls = {
+        f"{_OUTCOMES[measure, 'female']}: {model}": rows
+        for measure in ("incidence", _CANCER)
+        for model, rows in long_run[(long_run.measure == measure) & (long_run.sex == "female")].groupby(
+            "model", sort=False
+        )
+    }
     basis = (
         f"The falls are in the types ({types}) and ages ({scope.ages[0]}–{scope.ages[1]}) that every model "
         "has. Each keeps its own country's population, behaviour and screening, so the spread between them "
@@ -144,4 +152,11 @@ def comparison(study: Study) -> Part:
     titles = [{"Model": x.scenario.name, "What it is": x.model.about.title} for x in studies]
     pictures = [_picture(by_year, strategy) for strategy in study.strategies]
     section = Section("The models side by side", [basis, _table(long_run), *pictures, pd.DataFrame(titles)])
-    return Part({"comparison_long_run": long_run, "comparison_by_year": by_year}, [section], {}, findings)
+    return Part(
+        {"comparison_long_run": long_run, "comparison_by_year": by_year},
+        [section],
+        {},
+        findings,
+        notes,
+        falls,
+    )

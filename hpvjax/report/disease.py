@@ -2,34 +2,35 @@
 
 import pandas as pd
 
+from ..hpv_types import ALL_TYPES
+from ..plots.chart import Chart, entries
+from ..plots.panels import lines, scaled
 from ..prevention.vaccination import NO_VACCINATION
-from . import plots
-from .infection_tables import ALL_TYPES, DISEASE
-from .study import Part, Picture, Section, Study
-from .text import percent, with_band
+from .infection_tables import DISEASE
+from .parts import Part, Picture, Section
+from .study import Study
+from .text import bands, in_summary, under_each
 
 
 def _picture(study: Study, by_year: pd.DataFrame) -> Picture:
-    colours = plots.colours(study.strategies)
-    with plots.figure(8.5, 3.4) as figure:
-        for axis, (measure, label) in zip(figure.subplots(1, 2), DISEASE.items(), strict=True):
-            for name, x in by_year[by_year.measure == measure].groupby("strategy"):
-                before, marker = 1e5 * x.without_vaccination, "o" if len(x) == 1 else ""
-                axis.plot(x.year, 1e5 * x.value, color=colours[str(name)], marker=marker)
-                if "fall_lower" in x:
-                    edges = before * (1 - x.fall_lower), before * (1 - x.fall_upper)
-                    axis.fill_between(x.year, *edges, color=colours[str(name)], alpha=0.2, linewidth=0)
-            axis.plot(x.year, before, color=colours[NO_VACCINATION], marker=marker)
-            axis.set(title=f"New {label}", xlabel="Year", ylim=(0, None))
-        figure.axes[0].set_ylabel("Per 100,000 women a year")
-        top = plots.legend(figure, [(name, {"color": colour}) for name, colour in colours.items()])
-        figure.subplots_adjust(0.08, 0.14, 0.98, top - 0.02, 0.15)
-        ages = study.model.AGES
-        return plots.picture(
-            figure,
-            f"Due to the model's types, in women of {ages[0]} to {ages[-1]}. Rates can move without "
-            "vaccination, as screening changes.",
-        )
+    table, before = by_year.assign(series=by_year.strategy), by_year.without_vaccination
+    if "fall_lower" in table:
+        table = table.assign(lower=before * (1 - table.fall_upper), upper=before * (1 - table.fall_lower))
+    without = by_year.assign(series=NO_VACCINATION, value=before).drop_duplicates(["measure", "year"])
+    table, labels = (
+        scaled(pd.concat([table, without]), 1e5),
+        {"xlabel": "Year", "ylabel": "Per 100,000 women a year"},
+    )
+    panels = [
+        lines(table[table.measure == measure], "year", study.colours, title=f"New {label}", **labels)
+        for measure, label in DISEASE.items()
+    ]
+    ages = study.model.AGES
+    return Picture(
+        Chart(panels, entries(study.colours)),
+        f"Due to the model's types, in women of {ages[0]} to {ages[-1]}. Rates can move without "
+        f"vaccination, as screening changes.{bands(study.file.draws, 'Bands are for the fall, and')}",
+    )
 
 
 def own_disease(study: Study, long_run: pd.DataFrame, by_year: pd.DataFrame) -> Part:
@@ -37,14 +38,9 @@ def own_disease(study: Study, long_run: pd.DataFrame, by_year: pd.DataFrame) -> 
     long_run, by_year = (x[x.hpv == ALL_TYPES] for x in (long_run, by_year))
     if not set(DISEASE) <= set(long_run.measure):
         return Part({}, [])
-    summary = {
-        f"Long-run fall in {label}": {
-            row.strategy: with_band(row) for _, row in long_run[long_run.measure == measure].iterrows()
-        }
-        for measure, label in DISEASE.items()
-    }
-    findings = [
-        f"{row.strategy}: in the end, the modelled types cause {percent(row.fall)} fewer cervical cancers."
-        for _, row in long_run[long_run.measure == "cancer_incidence"].iterrows()
-    ]
-    return Part({}, [Section("Lesions and cancer", [_picture(study, by_year)])], summary, findings)
+    falls = {label: long_run[long_run.measure == measure] for measure, label in DISEASE.items()}
+    finding = (
+        f"Cervical cancer due to the model's types falls by {under_each(falls[DISEASE['cancer_incidence']])}."
+    )
+    section = Section("Lesions and cancer", [_picture(study, by_year)])
+    return Part({}, [section], in_summary(falls), [finding], falls=falls)

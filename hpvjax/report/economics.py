@@ -8,15 +8,16 @@ import pandas as pd
 
 from ..economics.analysis import analyse
 from ..economics.evaluation import GROUPS, Evaluation
-from ..economics.result import CostEffectiveness
+from ..economics.result import CostEffectiveness, decision_chart
 from ..economics.runs import Runs
+from ..plots import economics as charts
 from ..prevention.vaccination import NO_VACCINATION
-from . import economics_plots as plots
 from . import economics_tables as show
 from .assumptions import parameter_blocks
 from .economics_tables import euros
 from .hpv_frame import counted, discounting, hpv_frame
-from .study import Part, Section, Study
+from .parts import Part, Picture, Section
+from .study import Study
 
 _TITLE = "Cost-effectiveness"
 _AVERTED = "Cases due to HPV, not discounted. In brackets: those averted by direct protection alone."
@@ -62,6 +63,15 @@ def _method(evaluation: Evaluation, threshold: str) -> str:
     ) + (unfinished if evaluation.horizon else "")
 
 
+def _tornado(table: pd.DataFrame) -> Picture:
+    return Picture(
+        charts.tornado(table),
+        f"“{table.strategy.iloc[0]}” against “{table.versus.iloc[0]}”, the two with the highest net "
+        "benefit. Right of the dotted line the first is better. One input moves at a time: discount "
+        "rates from zero to double, discount_lost_years from 0 to 1, others a quarter down and up.",
+    )
+
+
 def _information(values: pd.DataFrame) -> list[Any]:
     evpi, groups = values.value.iloc[0], values[1:].sort_values("value", ascending=False)
     if not evpi:
@@ -79,7 +89,7 @@ def economics(study: Study) -> Part:
     if isinstance(evaluation, str):
         return Part({}, [Section(_TITLE, [evaluation])] if evaluation else [])
     study.announce("Weighing costs and effects")
-    cea, unit = _analyse(study, evaluation), "QALY" if evaluation.effect == "qalys" else "life-year"
+    cea, unit = _analyse(study, evaluation), evaluation.unit
     tables, frame = _tables(cea), hpv_frame(study, evaluation)
     table, pairs = tables["strategies"], tables["comparisons"]
     threshold = float(evaluation.inputs.values["threshold"])
@@ -96,10 +106,14 @@ def economics(study: Study) -> Part:
     }
     best = table.iloc[int(table.net_benefit.argmax())]
     finding = (
-        f"At {at_threshold}, “{best.strategy}” has the highest net benefit; it is best in "
-        f"{best.probability_best:.0%} of draws. Costs and effects are for {counted(evaluation)}."
+        f"If a {unit} is worth €{threshold:,.0f}, “{best.strategy}” is the best value for money. "
+        f"It comes first in {best.probability_best:.0%} of draws."
     )
-    planes = plots.plane_and_acceptability(cea, table, tables["acceptability"], threshold, unit)
+    planes = Picture(
+        decision_chart(cea, threshold, study.colours),
+        f"First: {min(len(cea.costs), charts.DOTS)} draws of each strategy, their means, and the line of the "
+        "frontier. Second: acceptability curves, thick where a strategy has the highest mean net benefit.",
+    )
     results = [
         _method(evaluation, at_threshold),
         show.strategies(table, unit),
@@ -111,10 +125,11 @@ def economics(study: Study) -> Part:
         Section("Disease averted", [_AVERTED, show.cases_averted(tables["outcomes"])]),
         Section(
             "What the choice hangs on",
-            [plots.tornado(tables["tornado"]), *_information(tables["information"])],
+            [_tornado(tables["tornado"]), *_information(tables["information"])],
         ),
         Section("HPV-FRAME reporting table", [_FRAME, frame]),
         Section("Economic inputs and their sources", parameter_blocks(evaluation.inputs)),
     ]
+    notes = [f"Costs and effects are for {counted(evaluation)}."]
     files = {f"cea_{name}": x for name, x in tables.items()} | {"hpv_frame": frame}
-    return Part(files, sections, summary, [finding])
+    return Part(files, sections, summary, [finding], notes)

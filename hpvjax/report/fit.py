@@ -5,12 +5,12 @@ import pandas as pd
 
 from ..calibration.likelihoods import data_intervals
 from ..calibration.result import Fit
-from ..calibration.targets import is_incidence
+from ..frames import is_incidence
 from ..io.calibration import Calibration
-from . import fit_plots as plots
+from ..plots import fit as charts
 from .assumptions import parameter_blocks
 from .page import Report, pages_of
-from .study import Part, Section
+from .parts import Part, Picture, Section
 
 
 def _interval(lower: float, upper: float) -> str:
@@ -43,7 +43,7 @@ def _targets(table: pd.DataFrame) -> pd.DataFrame:
         {
             "No.": np.arange(1, len(table) + 1),
             "Source": table.source,
-            "Target": [f"{plots.subject(row)}, {plots.ages(row)}" for _, row in table.iterrows()],
+            "Target": [f"{charts.subject(row)}, {charts.ages(row)}" for _, row in table.iterrows()],
             "Likelihood": table.likelihood,
             "Observed": amounts("observed"),
             "Fitted": amounts("fitted"),
@@ -61,7 +61,7 @@ def _findings(fit: Fit, targets: pd.DataFrame, free: int) -> list[str]:
     ]
     if fit.divergences == 0:
         found.append("No transition of the sampler diverged.")
-    return found + fit.notes
+    return found
 
 
 def fit_report(fit: Fit, calibration: Calibration) -> Report:
@@ -72,19 +72,31 @@ def fit_report(fit: Fit, calibration: Calibration) -> Report:
     tables = {"fit": targets, "parameters": parameters, "losses": losses}
     intervals = data_intervals([row for table in calibration.targets for row in table.rows])
     uncertainty = fit.model.about.draws_express or "The model has no draws."
+    lead = Picture(
+        charts.against_targets(targets, intervals),
+        "Each target, and the fitted model's value for the same people.",
+    )
+    residuals = Picture(
+        charts.residuals(targets),
+        "Above zero, the model is above the data. Chance leaves 19 of 20 in the grey band.",
+    )
+    posterior = Picture(
+        charts.prior_and_posterior(parameters),
+        "What was assumed before the fit, and what the data leave open.",
+    )
     sections = [
+        Section("Residuals", [residuals]),
+        Section("Prior and posterior", [posterior, f"The draws: {uncertainty}"]),
         Section(
-            "The fit against each target",
-            [*plots.against_targets(targets, intervals), plots.residuals(targets)],
+            "The search",
+            [Picture(charts.losses(fit.losses), "The loss at each step, with a line for each start.")],
         ),
-        Section("Prior and posterior", [*plots.prior_and_posterior(parameters), f"The draws: {uncertainty}"]),
-        Section("The search", [plots.losses(fit.losses)]),
         Section("Targets", [_targets(targets)]),
         Section("The fitted model and its sources", parameter_blocks(fit.model)),
     ]
-    part = Part(tables, sections, findings=_findings(fit, targets, len(parameters)))
+    part = Part(tables, sections, findings=_findings(fit, targets, len(parameters)), notes=fit.notes)
     note = "A factor multiplies every value of its parameter; for a probability, it multiplies the odds."
     note = note if (parameters.entry == "factor").any() else ""
     return pages_of(
-        calibration.file, [part], _parameters(parameters), note, "hpvjax calibrate calibration.toml"
+        calibration.file, [part], lead, _parameters(parameters), note, "hpvjax calibrate calibration.toml"
     )

@@ -5,19 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..batching import map_batch
 from ..frames import BAND, tidy
-from ..hpv_types import times_counted
+from ..hpv_types import ALL_TYPES, times_counted
 from ..model import SEXES
 from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import NO_VACCINATION, Vaccination
 from ..transmission.lifetime import lifetime_risk
 from ..transmission.results import Result
-from ..transmission.system import CompartmentalModel
 from ..transmission.thresholds import elimination_uptake, reproduction_number
 from .study import Study
 
-ALL_TYPES = "all"
 DISEASE = {"cin2plus_incidence": "CIN2+", "cancer_incidence": "cervical cancer"}
 
 
@@ -32,9 +29,13 @@ def _measures(result: Result) -> list[str]:
 
 def _overall(result: Result) -> np.ndarray:
     """[..., measure, type, sex] over all ages, with the sum over types as a last type."""
-    weights = np.asarray(result.population) / np.asarray(result.population).sum(-1, keepdims=True)
+    people = np.asarray(result.population)[..., None, :, :]
     means = np.stack(
-        [np.einsum("...sa,sa->...s", np.asarray(result.measures[m]), weights) for m in _measures(result)], -3
+        [
+            np.einsum("...a,...a", np.asarray(result.measures[x]), people) / people.sum(-1)
+            for x in _measures(result)
+        ],
+        -3,
     )
     total = np.einsum("...ts,t->...s", means, np.array(times_counted(result.types), means.dtype))
     return np.concatenate([means, total[..., None, :]], -2)
@@ -45,57 +46,47 @@ def relative_fall(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return np.divide(before - after, before, out=np.zeros_like(after), where=before > 0).round(4) + 0.0
 
 
-def _spread(study: Study) -> dict[tuple[str, bool], np.ndarray]:
-    """(strategy, whether by year) -> the band [lower and upper, ...] of the fall over the draws."""
-    if study.draws is None:
-        return {}
-
-    def falls(model: CompartmentalModel) -> dict[tuple[str, bool], np.ndarray]:
-        solvers = {False: study.solve_long_run, True: study.solve_future}
-        before = {by_year: _overall(solve(model, None)) for by_year, solve in solvers.items()}
-        return {
-            (name, by_year): relative_fall(before[by_year], _overall(solve(model, name)))
-            for name in study.strategies
-            for by_year, solve in solvers.items()
-        }
-
-    draws = map_batch(falls, study.draws, on_host=True)
-    return {key: np.quantile(np.asarray(x), BAND, axis=0) for key, x in draws.items()}
-
-
-def effects(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Levels and falls over all ages: in the long run, and by year."""
-    study.announce("Finding the steady state")
-    without = {False: _overall(study.long_run()), True: _overall(study.future(None))}
-    measures = _measures(study.long_run())
-    axes: dict[str, Any] = {"measure": measures, "hpv": [*study.model.types, ALL_TYPES], "sex": SEXES}
-    runs = {}
-    for name in study.strategies:
-        study.announce(f"Projecting {name}")
-        runs[name, False] = study.long_run(name), study.long_run(name, herd_effect=False)
-        runs[name, True] = study.future(name), study.future(name, herd_effect=False)
-    study.announce(f"Running {study.file.draws} parameter draws")
-    bands = _spread(study)
-
-    def table(name: str, by_year: bool) -> pd.DataFrame:
-        full, direct = runs[name, by_year]
-        before, after = without[by_year], _overall(full)
-        fall, direct_fall = relative_fall(before, after), relative_fall(before, _overall(direct))
-        columns = {"without_vaccination": np.broadcast_to(before, after.shape), "fall": fall}
-        columns |= dict(zip(("fall_lower", "fall_upper"), bands.get((name, by_year), ()), strict=False))
-        columns |= {"direct": direct_fall, "herd": (fall - direct_fall).round(4) + 0.0}
-        frame = tidy(after, {"year": full.years} | axes if by_year else axes)
-        frame = frame.assign(**{column: x.ravel() for column, x in columns.items()})
-        # Events add up over types. Prevalences do not, since one person can carry several.
-        frame = frame[(frame.hpv != ALL_TYPES) | (frame.measure != "prevalence")]
-        return frame[(frame.sex == "female") | ~frame.measure.isin(DISEASE)]
-
-    long_run, yearly = (stacked({name: table(name, by) for name in study.strategies}) for by in (False, True))
-    return long_run, yearly
+def _effect(study: Study, strategy: str, by_year: bool, draws: Any) -> pd.DataFrame:
+    solve = study.future if by_year else study.long_run
+    before, after = _overall(solve(None)), _overall(solve(strategy))
+    columns = {
+        "without_vaccination": np.broadcast_to(before, after.shape),
+        "fall": relative_fall(before, after),
+    }
+    if draws is not None:
+        columns["fall_lower"], columns["fall_upper"] = np.quantile(np.asarray(draws), BAND, axis=0)
+    if study.SPLITS_EFFECTS:
+        columns["direct"] = relative_fall(before, _overall(solve(strategy, herd_effect=False)))
+        columns["herd"] = (columns["fall"] - columns["direct"]).round(4) + 0.0
+    axes: dict[str, Any] = {"year": study.years} if by_year else {}
+    axes |= {"measure": _measures(solve(None)), "hpv": [*study.model.types, ALL_TYPES], "sex": SEXES}
+    frame = tidy(after, axes).assign(**{column: x.ravel() for column, x in columns.items()})
+    # Events add up over types. Prevalences do not, since one person can carry several.
+    frame = frame[(frame.hpv != ALL_TYPES) | (frame.measure != "prevalence")]
+    return frame[(frame.sex == "female") | ~frame.measure.isin(DISEASE)]
 
 
-def by_age(study: Study) -> pd.DataFrame:
-    """Every measure in the long run, by single year of age."""
+def effects(study: Study) -> dict[str, pd.DataFrame]:
+    """Levels and falls over all ages, in the long run and by year; and each measure by age."""
+    frames = {}
+    for table, by_year, stage in (
+        ("long_run", False, "Finding the long run"),
+        ("by_year", True, "Projecting"),
+    ):
+        study.announce(stage)
+        draws = study.over_draws(lambda *results: relative_fall(*map(_overall, results)), by_year)
+        frames[table] = stacked(
+            {name: _effect(study, name, by_year, draws.get(name)) for name in study.strategies}
+        )
+    frames["by_age"] = _by_age(study)
+    if study.file.by_year_and_age:
+        frames["by_year_and_age"] = stacked(
+            {name: study.future(name).to_frame() for name in study.strategies}
+        )
+    return frames
+
+
+def _by_age(study: Study) -> pd.DataFrame:
     results = {NO_VACCINATION: None, **{name: name for name in study.strategies}}
     if study.file.by_status:
         return stacked(

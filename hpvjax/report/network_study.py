@@ -20,6 +20,8 @@ from .study import Study
 class NetworkStudy(Study):
     """One simulation for each strategy, and one more in which all the draws share a network."""
 
+    SPLITS_EFFECTS = False
+
     def __init__(self, scenario: Scenario, announce: Callable[[str], None] = lambda _: None) -> None:
         super().__init__(scenario, announce)
         programmes = [p for sequence in self.strategies.values() for p in sequence]
@@ -69,9 +71,11 @@ class NetworkStudy(Study):
         measures, people = jax.tree.map(lambda x: x[: self.file.years], (result.measures, result.population))
         return dataclasses.replace(result, measures=measures, population=people)
 
-    def over_draws(self, strategy: str, compare: Callable[[Any, Any], Any]) -> Any:
-        """`compare(without, under a strategy)` in the long run, on results with an axis of draws."""
-        return compare(self._drawn(None), self._drawn(strategy))
+    def over_draws(self, compare: Callable[[Any, Any], Any], by_year: bool = False) -> dict[str, Any]:
+        """The draws are run for the long run alone, and `compare` gets results with an axis of them."""
+        if self.draws is None or by_year:
+            return {}
+        return {name: compare(self._drawn(None), self._drawn(name)) for name in self.strategies}
 
     def died_out(self) -> list[Any]:
         """The types that are gone by the end even without vaccination."""

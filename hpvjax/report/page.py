@@ -14,15 +14,17 @@ from ..io.tables import to_csv
 from .assumptions import assumptions
 from .cancer import cancer
 from .comparison import comparison
+from .disease import own_disease
 from .economics import economics
-from .infection import infection
+from .infection import herd_and_elimination, infection
+from .infection_pictures import answer
 from .network import network
 from .network_study import NetworkStudy, study_of
+from .parts import Part, Picture
 from .policy import best_policy
-from .study import Part, Picture, Study
+from .study import Study
 
-PARTS: list[Callable[[Study], Part]] = [comparison, infection, cancer, economics, best_policy, assumptions]
-NETWORK_PARTS: list[Callable[[Study], Part]] = [comparison, network, assumptions]
+_DASHES = {"--": "5 3", ":": "1.5 2.5"}
 
 
 class Report(NamedTuple):
@@ -32,10 +34,21 @@ class Report(NamedTuple):
     summary: pd.DataFrame
 
 
+def _parts(study: Study) -> list[Part]:
+    infections = infection(study)
+    long_run, by_year = infections.tables["long_run"], infections.tables["by_year"]
+    if isinstance(study, NetworkStudy):
+        own = [network(study)]
+    else:
+        own = [herd_and_elimination(study, long_run), own_disease(study, long_run, by_year)]
+        own += [cancer(study), economics(study), best_policy(study)]
+    return [comparison(study), infections, *own, assumptions(study)]
+
+
 def make_report(scenario: Scenario, announce: Callable[[str], None] = lambda _: None) -> Report:
     """Run a scenario, telling `announce` of each stage."""
     study = study_of(scenario, announce)
-    parts = [part(study) for part in (NETWORK_PARTS if isinstance(study, NetworkStudy) else PARTS)]
+    parts = _parts(study)
     announce("Writing")
     headlines = {heading: cells for part in parts for heading, cells in part.summary.items()}
     summary = pd.DataFrame.from_dict(headlines, orient="index").fillna("–").reset_index(names="")
@@ -43,11 +56,17 @@ def make_report(scenario: Scenario, announce: Callable[[str], None] = lambda _: 
     if scenario.file.draws:
         note += " Brackets hold the spread over parameter draws, "
         note += "which leaves out uncertainty about the model itself."
-    return pages_of(scenario.file, parts, summary, note, "hpvjax run scenario.toml")
+    falls = parts[0].falls or {outcome: rows for part in parts for outcome, rows in part.falls.items()}
+    return pages_of(scenario.file, parts, answer(study, falls), summary, note, "hpvjax run scenario.toml")
 
 
-def pages_of(file: Any, parts: list[Part], summary: pd.DataFrame, note: str, command: str) -> Report:
-    """The parts' tables and their page. `file` has the title and the seed, and `command` runs it again."""
+def pages_of(
+    file: Any, parts: list[Part], lead: Picture | None, summary: pd.DataFrame, note: str, command: str
+) -> Report:
+    """The parts' tables, and their page, which opens with their findings and the `lead`.
+
+    `file` has the title and the seed, and `command` runs it again.
+    """
     files = {f"{name}.csv": to_csv(table) for part in parts for name, table in part.tables.items()}
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -59,6 +78,8 @@ def pages_of(file: Any, parts: list[Part], summary: pd.DataFrame, note: str, com
     pages.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     files[REPORT] = pages.get_template("page.html").render(
         file=file,
+        lead=lead,
+        dashes=_DASHES,
         note=note,
         command=command,
         parts=parts,

@@ -7,7 +7,8 @@ import pandas as pd
 from ..economics.policy import Goal, search
 from .economics_tables import euros, gained, rounded
 from .hpv_frame import counted, discounting
-from .study import Part, Section, Study
+from .parts import Part, Section
+from .study import Study
 
 _SETTINGS = {
     "girls": "Uptake in girls",
@@ -47,7 +48,7 @@ def best_policy(study: Study) -> Part:
         policy = search(question, announce=study.announce)
     evaluation, table = question.evaluation, policy.to_frame()
     labels = _SETTINGS | {
-        "effect": gained("QALY" if evaluation.effect == "qalys" else "life-year"),
+        "effect": gained(evaluation.unit),
         "spending": "Spent on doses",
         "doses": "Doses",
         "cancer_fall": "Cancers due to HPV that are averted",

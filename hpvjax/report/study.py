@@ -1,18 +1,17 @@
-"""The results that the parts of a report share, and the form in which a part hands in its own."""
+"""A scenario being run: the results that the parts of a report share."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from ..batching import map_batch
 from ..economics.strategy import fingerprint
 from ..io.scenario import Scenario
-from ..prevention.vaccination import unvaccinated
+from ..plots.chart import GREY, colours
+from ..prevention.vaccination import NO_VACCINATION, unvaccinated
 from ..transmission.results import Result
 from ..transmission.solve import equilibrium, project
 from ..transmission.system import CompartmentalModel
@@ -20,36 +19,10 @@ from ..transmission.system import CompartmentalModel
 _KEPT = 1000  # steady states, of about 0.1 MB each
 
 
-@dataclasses.dataclass(frozen=True)
-class Picture:
-    """A plot as SVG, with a caption that also describes it to those who cannot see it."""
-
-    svg: str
-    caption: str
-
-
-@dataclasses.dataclass(frozen=True)
-class Section:
-    """A heading and what stands under it: paragraphs, pictures and tables, in order."""
-
-    title: str
-    blocks: list[str | Picture | pd.DataFrame]
-
-
-@dataclasses.dataclass(frozen=True)
-class Part:
-    """One analysis' share of a run."""
-
-    tables: dict[str, pd.DataFrame]  # by file name, without .csv
-    sections: list[Section]
-    summary: dict[str, dict[str, str]] = dataclasses.field(
-        default_factory=dict
-    )  # heading -> strategy -> text
-    findings: list[str] = dataclasses.field(default_factory=list)  # plain sentences for the top of the page
-
-
 class Study:
-    """A scenario being run. Each result is computed once, when it is first needed."""
+    """Each result is computed once, when it is first needed."""
+
+    SPLITS_EFFECTS = True  # whether it can solve without herd effect
 
     def __init__(self, scenario: Scenario, announce: Callable[[str], None] = lambda _: None) -> None:
         self.scenario, self.file, self.model, self.announce = (
@@ -61,6 +34,7 @@ class Study:
         self.strategies = scenario.strategies
         self.years = int(self.file.from_year or 0) + np.arange(self.file.years)
         self.key = jax.random.key(self.file.seed)
+        self.colours = {NO_VACCINATION: GREY, **colours(self.strategies)}
         self._results: dict[Any, Result] = {}
         self._steady_states: dict[Any, Result] = {}
 
@@ -103,13 +77,15 @@ class Study:
         """The central projection under a strategy, or without vaccination."""
         return self._once(self.solve_future, strategy, herd_effect)
 
-    def over_draws(self, strategy: str, compare: Callable[[Any, Any], Any]) -> Any:
-        """`compare(without, under a strategy)` in the long run, stacked over the draws."""
+    def over_draws(self, compare: Callable[[Any, Any], Any], by_year: bool = False) -> dict[str, Any]:
+        """Strategy -> `compare(without, with it)`, stacked over the draws; empty if there are none to run."""
+        solve = self.solve_future if by_year else self.solve_long_run
 
-        def one(model: CompartmentalModel) -> Any:
-            return compare(*(self.solve_long_run(model, name) for name in (None, strategy)))
+        def one(model: CompartmentalModel) -> dict[str, Any]:
+            without = solve(model, None)
+            return {name: compare(without, solve(model, name)) for name in self.strategies}
 
-        return map_batch(one, self.draws, on_host=True)
+        return {} if self.draws is None else map_batch(one, self.draws, on_host=True)
 
     def _once(self, solve: Callable[..., Result], strategy: str | None, herd_effect: bool) -> Result:
         key = (solve, strategy, herd_effect)

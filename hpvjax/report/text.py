@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from ..frames import BAND
+
 
 def percent(share: float) -> str:
     """A share as a whole percentage, without a sign on zero."""
@@ -13,3 +15,24 @@ def with_band(row: pd.Series) -> str:
     if pd.isna(row.get("fall_lower")):
         return percent(row.fall)
     return f"{percent(row.fall)} ({round(100 * row.fall_lower)}–{round(100 * row.fall_upper)})"
+
+
+def under_each(rows: pd.DataFrame) -> str:
+    """The `fall` of each `strategy`, for the middle of a sentence; of many, the least and the most."""
+    falls = [f"{percent(x.fall)} under “{x.strategy}”" for _, x in rows.iterrows()]
+    if len(falls) > 3:
+        return f"between {falls[rows.fall.argmin()]} and {falls[rows.fall.argmax()]}"
+    return " and ".join(filter(None, [", ".join(falls[:-1]), falls[-1]]))
+
+
+def in_summary(falls: dict[str, pd.DataFrame]) -> dict[str, dict[str, str]]:
+    """Rows of the summary, from each outcome's falls."""
+    return {
+        f"Long-run fall in {outcome}": {x.strategy: with_band(x) for _, x in rows.iterrows()}
+        for outcome, rows in falls.items()
+    }
+
+
+def bands(draws: int | None, what: str = "Bands") -> str:
+    """The end of a caption."""
+    return f" {what} hold the middle {BAND[1] - BAND[0]:.0%} of {draws} parameter draws." if draws else ""

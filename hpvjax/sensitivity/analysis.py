@@ -3,16 +3,21 @@
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..display import Overview, Readable
 from ..errors import InputError, unknown
 from . import indices
 from .designs import block_size
 from .distributions import Distribution
 from .folder import Manifest
 from .program import CONVERGED, slope_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 NEEDS = {
     "sobol": "the design 'saltelli'",
@@ -25,19 +30,27 @@ _COLUMNS = ["method", "output", "parameter", "index", "value", "lower", "upper"]
 Read = Callable[[Sequence[str]], np.ndarray]  # columns -> [sample, column], NaN where a sample has no result
 
 
-@dataclasses.dataclass(frozen=True)
-class Sensitivity:
+@dataclasses.dataclass(frozen=True, repr=False)
+class Sensitivity(Readable):
     """Indices with their 95% intervals, and in plain sentences all that a reader should be warned of."""
 
     _table: pd.DataFrame
     notes: list[str]
 
-    def __repr__(self) -> str:
-        return "\n".join([self._table.to_string(index=False, float_format="{:.3g}".format), *self.notes])
-
     def to_frame(self) -> pd.DataFrame:
         """A tidy table: method, output, parameter, index, value, lower and upper."""
         return self._table.copy()
+
+    def plot(self) -> "Figure":
+        """The most influential parameters of each output, with their intervals."""
+        from ..plots import sensitivity
+
+        if self._table.empty:
+            raise InputError(f"there are no indices to plot. {' '.join(self.notes)}")
+        return sensitivity.indices(self._table).figure()
+
+    def _overview(self) -> Overview:
+        return "\n".join(["Sensitivity indices, with 95% intervals.", *self.notes]), self._table
 
 
 def single_outputs(manifest: Manifest) -> list[str]:

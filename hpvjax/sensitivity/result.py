@@ -11,19 +11,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..display import Overview, Readable
 from ..errors import InputError, unknown
 from .folder import MANIFEST, Folder
-from .program import ERROR, NOT_CONVERGED, OWN_COLUMNS, STATUSES
+from .program import ERROR, NOT_CONVERGED, OK, OWN_COLUMNS, STATUSES
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from .analysis import Sensitivity
 
 MISSING = "missing"
 
 
-class Sweep:
+class Sweep(Readable):
     """The rows of a sweep: one for each sample and replicate, with its status, inputs and outputs."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -32,10 +34,6 @@ class Sweep:
             raise InputError(f"{folder.path}: is not a sweep's folder, since it has no {MANIFEST}")
         self.path: Path = folder.path
         self._manifest, self._parts = manifest, folder.parts(manifest)[0]
-
-    def __repr__(self) -> str:
-        counts = ", ".join(f"{count:,} {status}" for status, count in self.counts.items() if count)
-        return f"Sweep({str(self.path)!r}: {counts})"
 
     @property
     def columns(self) -> list[str]:
@@ -105,6 +103,28 @@ class Sweep:
         return analyse(
             self._manifest, self._by_sample, method, [outputs] if isinstance(outputs, str) else outputs
         )
+
+    def plot(self, output: str | None = None) -> "Figure":
+        """An output of one number, by default the first, against the first six inputs of one number."""
+        from ..plots.sensitivity import PANELS, scatter
+        from .analysis import single_outputs
+
+        outputs, inputs = (
+            single_outputs(self._manifest),
+            [x for x, shape in self._manifest.inputs.items() if not shape],
+        )
+        if not outputs or not inputs:
+            raise InputError(f"{self.path}: a plot needs an input and an output of one number each")
+        if (output := output or outputs[0]) not in outputs:
+            raise unknown("output", output, outputs)
+        rows = self.to_frame(["status", output, *inputs[:PANELS]])
+        return scatter(rows[rows.status == OK], output, output, {x: x for x in inputs[:PANELS]}).figure()
+
+    def _overview(self) -> Overview:
+        import pandas as pd
+
+        counts = ", ".join(f"{count:,} {status}" for status, count in self.counts.items() if count)
+        return f"Sweep in {self.path}: {counts}.", self.summary() if self._parts else pd.DataFrame()
 
 
 def _read(path: Path, columns: list[str]) -> pa.Table:

@@ -9,7 +9,7 @@ from jax import Array
 
 from .. import checks
 from ..errors import InputError
-from .engine import FORCE
+from ..population.by_age import FORCE
 from .results import Result
 from .system import CompartmentalModel
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..display import Overview, Readable, of_draws, spread
 from ..errors import InputError
 from ..frames import calendar, tidy
 from ..hpv_types import Types
@@ -19,9 +20,10 @@ from .system import CompartmentalModel
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
-class Effect(eqx.Module):
+class Effect(Readable, eqx.Module):
     """Relative falls in a measure, [type, sex], with a leading year axis if asked for by year.
 
     `direct` is the fall if the force of infection were as without vaccination; `herd` is the rest of `fall`.
@@ -45,8 +47,23 @@ class Effect(eqx.Module):
         frame = tidy(self.fall, axes | {"hpv": self.types, "sex": SEXES}).rename(columns={"value": "fall"})
         return frame.assign(direct=np.ravel(self.direct), herd=np.ravel(self.herd))
 
+    def plot(self) -> "Figure":
+        """The fall and its direct part, for each type that is affected."""
+        from ..plots import measures
 
-def split_effect(
+        return measures.effect(self.to_frame()).figure()
+
+    def _overview(self) -> Overview:
+        table, parts = self.to_frame(), ["fall", "direct", "herd"]
+        when = "the long run" if self.years is None else f"{self.years[-1]:g}, the last of its years"
+        table = table[table.year == table.year.max()] if "year" in table else table
+        long = table.melt(["hpv", "sex"], parts, "part").assign(
+            value=lambda x: (100 * x.value).round(2) + 0.0
+        )
+        return f"Effect in {when}, in %.{of_draws(table)}", spread(long, ["hpv"], ["sex", "part"])
+
+
+def _split(
     without: Result, full: Result, direct: Result, measure: str, ages: tuple[int, int] | None = None
 ) -> Effect:
     """The effect from three runs: without vaccination, with it, and with it but without herd effect."""
@@ -86,6 +103,6 @@ def vaccine_effect(
             for herd in (True, False)
         )
     if years is None or model.changes_from is None:
-        return split_effect(equilibrium(model, **options), full, direct, measure, ages)
+        return _split(equilibrium(model, **options), full, direct, measure, ages)
     without = project(model, unvaccinated(full.programmes), years, from_year=from_year, **options)
-    return split_effect(without, full, direct, measure, ages)
+    return _split(without, full, direct, measure, ages)

@@ -17,6 +17,7 @@ from ..errors import InputError, unknown
 from ..kernels import threshold
 from ..kernels.characteristics import Yearly
 from ..kernels.step import Doses, total
+from ..population.by_age import FORCE
 from ..prevention.coverage import LONG_RUN
 from ..prevention.vaccination import Vaccination
 from .by_cohort import ByCohort
@@ -25,7 +26,6 @@ from .compartments import BY_CLASS, CIN2PLUS, STATUSES, Labels, Request, build_c
 from .setting import MEN, WOMEN, Setting, Steady
 from .system import Characteristics, CompartmentalModel
 
-FORCE = "force_of_infection"
 Measured = dict[Request, Array]
 
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..display import Overview, Readable, of_draws, spread
 from ..errors import InputError
 from ..frames import tidy
 from ..hpv_types import Types
@@ -24,9 +25,10 @@ from .system import CompartmentalModel, NaturalHistory
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
-class LifetimeRisk(eqx.Module):
+class LifetimeRisk(Readable, eqx.Module):
     """The risk [birth year, type] of an unvaccinated woman; without the first axis for one cohort.
 
     `averaged_force` is F of Bogaards et al. (2011): it gives every active woman the mean force of
@@ -46,6 +48,18 @@ class LifetimeRisk(eqx.Module):
             axes = {"birth_year": np.asarray(self.birth_year)} | axes
         frame = tidy(self.averaged_force, axes).rename(columns={"value": "averaged_force"})
         return frame.assign(ever_infected=np.ravel(self.ever_infected))
+
+    def plot(self) -> "Figure":
+        """Both risks by type, and along the birth years if there are several."""
+        from ..plots import measures
+
+        return measures.lifetime_risk(self.to_frame()).figure()
+
+    def _overview(self) -> Overview:
+        table = self.to_frame()
+        rows = [x for x in ("birth_year", "hpv") if x in table]
+        long = table.melt(rows, ["ever_infected", "averaged_force"], "sense")
+        return f"Lifetime risk of an unvaccinated woman.{of_draws(table)}", spread(long, rows, ["sense"])
 
 
 def _first_infections(model: CompartmentalModel, setting: ByCohort, force: Array) -> Array:

@@ -3,18 +3,16 @@
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .. import checks
-from ..errors import ConvergenceError, InputError, unknown
+from ..errors import ConvergenceError, InputError
 from ..frames import calendar, tidy
-from ..hpv_types import Types, times_counted, type_name
-from ..kernels import safe
+from ..hpv_types import Types, type_name
 from ..model import SEXES
+from ..population.by_age import FORCE, ByAge
 from ..prevention.vaccination import Vaccination
-from .engine import FORCE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,43 +26,6 @@ def require_convergence(converged: Array, types: Types, what: str) -> None:
         raise ConvergenceError(
             f"{what} did not converge for {failed}; check the parameters or try a smaller step"
         )
-
-
-class ByAge:
-    """Named measures whose last axes are sex and age, with the population that weighs them."""
-
-    measures: dict[str, Array]
-    population: Array
-    types: Types
-    age_range: range
-
-    def __getattr__(self, name: str) -> Array:
-        measures = self.__dict__.get("measures", {})
-        if name not in measures:
-            raise AttributeError(f"the result has no {name!r}; its measures are {', '.join(measures)}")
-        return measures[name]
-
-    @property
-    def ages(self) -> np.ndarray:
-        """Years of age: 20 stands for the year from the 20th birthday to the 21st."""
-        return np.asarray(self.age_range)
-
-    def mean(self, measure: str, ages: tuple[int, int] | None = None) -> Array:
-        """A measure [..., type, sex] in the population of all ages, or from one age to another, included."""
-        if measure not in self.measures or measure == FORCE:
-            raise unknown("measure", measure, set(self.measures) - {FORCE})
-        chosen = checks.age_band(ages, self.age_range).reshape(*[1] * (self.population.ndim - 1), -1)
-        values, weights = self.measures[measure], jnp.where(chosen, self.population, 0)
-        weights = jnp.expand_dims(weights, range(weights.ndim - 2, values.ndim - 2))
-        return safe.divide((values * weights).sum(-1), weights.sum(-1))
-
-    def total(self, measure: str, ages: tuple[int, int] | None = None) -> Array:
-        """`mean`, summed over types into [..., sex], with a pooled type counted as often as it stands for.
-
-        Events add up in this way. Prevalences give infections per person, since one can carry several.
-        """
-        by_type = jnp.moveaxis(self.mean(measure, ages), -2, 0)
-        return sum(times * x for times, x in zip(times_counted(self.types), by_type, strict=True))  # type: ignore[return-value]
 
 
 class Result(ByAge, eqx.Module):
@@ -96,11 +57,7 @@ class Result(ByAge, eqx.Module):
         """A tidy table: hpv, sex, age, measure and value, with year, status and draw where they apply."""
         import pandas as pd
 
-        axes: dict[str, Any] = {"hpv": self.types, "sex": SEXES, "age": self.ages}
-        if self.first_year is not None:
-            if np.ndim(self.years) > 1:
-                raise InputError("the members of this batch cover different years; give project a from_year")
-            axes = {"year": self.years} | axes
+        axes = self._year_axis() | {"hpv": self.types, "sex": SEXES, "age": self.ages}
         frames = []
         for status, measures in {"all": self.measures, **self.by_status}.items():
             for measure in sorted(set(measures) - {FORCE}):

@@ -11,6 +11,7 @@ from scipy import integrate
 
 import hpvjax as hj
 from hpvjax.calibration.space import Space
+from tests.shown import drawn
 
 WIDE = {"point": {"prior_width": 100.0}}
 ADAM = optax.adam(0.1)
@@ -43,6 +44,8 @@ def test_the_fit_and_its_draws_match_the_closed_form_posterior(tiny, options):
     np.testing.assert_allclose([np.std(x + y), np.std(x - y)], [0.01, 0.5], rtol=0.04)
     np.testing.assert_allclose(fit.parameters().upper, 2 + 1.96 * np.hypot(0.01, 0.5) / 2, rtol=2e-3)
     assert (fit.converged, fit.inseparable) == (True, [["point[1]", "point[2]"]])
+    assert "cannot separate point[1] and point[2]" in fit._repr_html_()
+    assert drawn(fit.plot()).axes[0].get_title() == "point"
 
 
 def test_a_prior_is_weighed_against_the_data_and_stands_alone_where_there_are_none(tiny):

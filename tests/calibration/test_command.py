@@ -77,7 +77,7 @@ def test_planted_parameters_are_recovered_and_saved_with_their_source_and_draws(
 
 def test_the_report_shows_four_pictures_and_keeps_the_users_text_as_text(folder):
     page = (folder / "out" / "report.html").read_text("utf-8")
-    assert (page.count("<img"), TITLE in page, "&lt;b&gt;Mine" in page) == (4, False, True)
+    assert (page.count("<figure"), TITLE in page, "&lt;b&gt;Mine" in page) == (4, False, True)
     assert pd.read_csv(folder / "out" / "fit.csv").source[0] == "'=survey.csv, row 2"
     assert not (folder / "out" / "checkpoint.npz").exists()
 

@@ -4,6 +4,7 @@ from scipy import integrate, stats
 
 import hpvjax as hj
 from hpvjax.population.debut import hernes_log_survival
+from tests.shown import drawn, lines_of
 
 HERNES = {"imitation": 1.3, "decline": 0.11, "initial": 0.002}
 TIMES = np.linspace(0, 40, 4001)
@@ -38,6 +39,9 @@ def test_hernes_is_recovered_and_preferred_from_exact_bounded_and_censored_answe
     found = fit(tmp_path, "\n".join(rows))
     assert found.to_frame().converged.all()
     assert found.to_frame().groupby("sex").hazard.first().tolist() == ["hernes"] * 2
+    rates = found.by_age().query("sex == 'female' and hazard == 'hernes'").rate
+    np.testing.assert_allclose(lines_of(drawn(found.plot()))[0], rates)
+    assert "hernes" in repr(found)
     italy = hj.load("italy").replace(**found.hernes())
     for name, tolerance in {"imitation": 0.1, "decline": 0.08, "initial": 0.5}.items():
         np.testing.assert_allclose(italy.values[f"debut_{name}"], HERNES[name], rtol=tolerance)

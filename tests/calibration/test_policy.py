@@ -16,6 +16,7 @@ from hpvjax.io.scenario import read_scenario
 from hpvjax.presets import SCENARIO
 from hpvjax.report.policy import best_policy
 from hpvjax.report.study import Study
+from tests.shown import drawn
 
 VARY = {"girls": (0, 0.9), "boys": (0, 0.9)}
 SPAN = {"years": 60, "from_year": 2010}
@@ -57,6 +58,9 @@ def test_the_search_beats_every_point_of_a_grid_and_its_slopes_are_finite_differ
     healthiest = search(ask(given, VARY, Goal(budget=budget), 1), land)
     found = outcome(tiny, *healthiest.settings.values())
     assert healthiest.converged
+    bar = drawn(healthiest.plot()).axes[0].patches[1]
+    assert bar.get_width() == pytest.approx(100 * healthiest.settings["girls"])
+    assert "has converged" in repr(healthiest)
     assert found[0] >= effect[spending <= budget].max()
     assert found[:2] == pytest.approx((healthiest.outcome.effect, budget), rel=2e-3)
 

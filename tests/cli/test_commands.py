@@ -1,6 +1,8 @@
+import csv
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ import pytest
 import hpvjax as hj
 from hpvjax.cli import main
 from hpvjax.presets import SCENARIO
+from tests.cli import browser
 
 NAME = "=<script>alert('$x$')</script> [red]"
 
@@ -47,14 +50,52 @@ def test_the_tables_hold_what_the_library_computes(results, model, girls, future
     assert row.fall - 0.1 < row.fall_lower < row.fall_upper < row.fall + 0.1
 
 
-def test_the_report_needs_no_other_file_and_keeps_names_as_text(results):
-    page = (results / "report.html").read_text("utf-8")
-    sources = re.findall(r'(?:src|href)="(.{5})', page)
-    assert len(sources) >= 3
-    assert set(sources) == {"data:"}
-    assert "&lt;script&gt;" in page
-    assert "<script" not in page
-    assert f"'{NAME}" in set(pd.read_csv(results / "long_run.csv").strategy)
+def test_the_report_reads_offline_on_a_desktop_a_phone_and_paper(results, tmp_path):
+    views = browser.measured((results / "report.html").read_text("utf-8"), tmp_path)
+    for name, view in views.items():
+        assert (view["overflow"], view["fetched"]) == (0, []), name
+        assert len(view["images"]) > 20
+        assert all(x["loaded"] and x["text"] >= 9 for x in view["images"]), name
+        assert view["opening"][:5] == ["h1", "p", "p", "p", "figure"]
+        assert NAME in view["text"]
+        assert "script" not in view["tags"]
+    assert views["desktop"]["picture_ends"] < 800
+    assert views["desktop"]["scrolling_tables"] == views["paper"]["scrolling_tables"] == 0
+    assert 5 < browser.printed_pages(results / "report.html", tmp_path) < 20
+
+
+def test_the_opening_says_what_the_tables_hold(results):
+    opening = (results / "report.html").read_text("utf-8").split("<figure>")[0]
+    cancers = pd.read_csv(results / "cancer_long_run.csv").query("measure == 'cancers'")
+    assert f"Without vaccination, {cancers.per_100000.iloc[0]:.0f} of 100,000 girls" in opening
+    girls = cancers.iloc[1]
+    assert f"That falls by {girls.fall:.0%} under “Girls” and" in opening
+    assert girls.fall - 0.1 < girls.fall_lower < girls.fall_upper < girls.fall + 0.1
+
+
+def test_a_name_stays_text_in_the_page_and_in_every_table(results):
+    assert "<script" not in (results / "report.html").read_text("utf-8")
+    cells = {
+        cell
+        for path in results.glob("*.csv")
+        for row in csv.reader(path.read_text("utf-8").splitlines())
+        for cell in row
+    }
+    assert f"'{NAME}" in cells
+    assert not [x for x in cells if x.startswith(("=", "+", "@"))]
+
+
+def test_the_files_keep_their_released_columns(results):
+    for line in Path(__file__).with_name("columns.txt").read_text("utf-8").splitlines():
+        name, *columns = line.split()
+        assert set(columns) <= set(pd.read_csv(results / name, nrows=0)), name
+
+
+def test_help_and_the_package_load_no_numerical_library():
+    check = "import sys, hpvjax.cli\ntry: hpvjax.cli.main()\nfinally: print(*sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", check, "--help"], text=True).split()
+    assert "calibrate" in printed
+    assert not {"jax", "numpy", "pandas"} & set(printed)
 
 
 def test_the_folder_reruns_to_the_same_files(results, tmp_path, capsys):

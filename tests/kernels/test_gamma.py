@@ -1,5 +1,4 @@
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -37,5 +36,5 @@ def test_variates_follow_the_gamma_distribution(uniforms, shape, error):
 
 
 def test_the_mean_rises_with_the_shape_at_slope_one(uniforms):
-    slope = jax.jit(jax.grad(lambda shape, *u: jnp.mean(variates(shape, *u))))(0.7, *uniforms)
-    assert slope == pytest.approx(1, abs=0.01)
+    slopes = jax.jit(jax.vmap(jax.grad(variates), (None, 0, 0)))(0.7, *(x.ravel() for x in uniforms))
+    assert np.mean(np.asarray(slopes), dtype=float) == pytest.approx(1, abs=0.01)

@@ -11,6 +11,7 @@ from experiments.check.network import routine
 from hpvjax.io.scenario import read_scenario
 from hpvjax.network.matthijsse import INFECTION
 from hpvjax.report.page import make_report
+from tests.shown import drawn, lines_of
 
 
 def infections(result):
@@ -34,6 +35,14 @@ def test_replicates_and_members_with_other_behaviour_get_their_own_networks(hard
     other = hard.replace(activity_shape=1)
     batch = yearly(jax.tree.map(lambda *x: np.stack(x), hard, other))
     np.testing.assert_array_equal(infections(batch), [two[0], infections(yearly(other))])
+
+
+def test_a_result_is_plotted_with_or_without_types(hard, yearly):
+    result = yearly(hard, replicates=2)
+    by_type, untyped = (drawn(result.plot(x, (15, 39))) for x in ("prevalence", "new_partners"))
+    assert (len(by_type.axes), len(untyped.axes)) == (2, 1)
+    np.testing.assert_allclose(lines_of(untyped), result.mean("new_partners", (15, 39)).mean(0).T, rtol=1e-5)
+    assert "from 2010 to 2021" in repr(result)
 
 
 def test_strains_are_independent_and_condoms_stop_only_chlamydia(hard, yearly):

@@ -5,6 +5,7 @@ from SALib.analyze import dgsm, morris, sobol
 from scipy import stats
 
 import hpvjax as hj
+from tests.shown import drawn
 
 NAMES = ["a", "b", "c"]
 VARY = dict.fromkeys(NAMES, {"uniform": (-np.pi, np.pi)})
@@ -35,6 +36,11 @@ def test_sobol_indices_match_the_closed_form_and_salib(tmp_path):
         np.testing.assert_allclose(value, theirs[their_name], atol=1e-6)
         np.testing.assert_allclose((upper - lower) / 2, theirs[f"{their_name}_conf"], rtol=0.2)
     assert not found.notes
+    bars = [x.get_width() for x in drawn(found.plot()).axes[0].patches[:3]]
+    np.testing.assert_allclose(bars, sorted(TOTAL, reverse=True), atol=0.01)
+    assert [x.get_xlabel() for x in drawn(result.plot()).axes] == list(NAMES)
+    assert "40,960 ok" in repr(result)
+    assert "first_order" in found._repr_html_()
 
 
 def test_morris_matches_salib(tmp_path):

@@ -1,0 +1,92 @@
+"""Charts of cost-effectiveness."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .chart import NORMAL, PALETTE, SMALL, Chart, colours, entries
+from .panels import DOTTED, THICK, bars, size_of_bars, wrapped
+
+DOTS, BARS = 200, 10
+
+
+def decision(
+    draws: pd.DataFrame,
+    frontier: pd.DataFrame,
+    acceptability: pd.DataFrame,
+    threshold: float,
+    unit: str,
+    colours: dict[str, str],
+) -> Chart:
+    """The cost-effectiveness plane, and the acceptability curves with their frontier."""
+
+    def plane(axis: Axes) -> None:
+        for name, rows in draws.groupby("strategy", sort=False):
+            colour = colours[str(name)]
+            axis.plot(
+                rows.effect[:DOTS], rows.cost[:DOTS] / 1e6, ".", color=colour, alpha=0.3, markeredgewidth=0
+            )
+            axis.plot(
+                rows.effect.mean(),
+                rows.cost.mean() / 1e6,
+                "o",
+                color=colour,
+                markeredgecolor="black",
+                zorder=3,
+            )
+        axis.plot(frontier.effect, frontier.cost / 1e6, "k", linewidth=1)
+        axis.axline((0, 0), slope=threshold / 1e6, **DOTTED)
+        axis.axhline(0, color="lightgrey", linewidth=0.8, zorder=0)
+        axis.set(
+            title="Costs and effects",
+            xlabel=f"{unit[0].upper()}{unit[1:]}s gained",
+            ylabel="Net cost, € million",
+        )
+        axis.locator_params(nbins=5)
+
+    def curves(axis: Axes) -> None:
+        for name, rows in acceptability.groupby("strategy", sort=False):
+            colour, thousands, chance = colours[str(name)], rows.threshold / 1000, 100 * rows.probability_best
+            axis.plot(thousands, chance, color=colour, linewidth=1)
+            axis.plot(thousands, chance.where(rows.on_frontier), color=colour, linewidth=5, alpha=0.4)
+        axis.axvline(threshold / 1000, **DOTTED)
+        axis.set(
+            title="Acceptability",
+            xlabel=f"Threshold, €1,000 per {unit}",
+            ylabel="Chance of being best, %",
+            ylim=(-3, 103),
+        )
+
+    return Chart([plane, curves], [*entries(colours), ("Threshold", DOTTED)], (NORMAL[0], 3.3))
+
+
+def tornado(table: pd.DataFrame) -> Chart:
+    """How far the net benefit moves with each of the inputs that move it most."""
+    rows, ends = table[:BARS], {"low": PALETTE[5], "high": PALETTE[4]}
+    base, places = rows.net_benefit_base.iloc[0] / 1e6, np.arange(len(rows))
+
+    def draw(axis: Axes) -> None:
+        axis.use_sticky_edges = False
+        for end, colour in ends.items():
+            axis.barh(places, rows[f"net_benefit_{end}"] / 1e6 - base, 0.7, base, color=colour)
+        axis.axvline(base, color="black", linewidth=0.8)
+        axis.axvline(0, **DOTTED)
+        axis.set_yticks(places, map(wrapped, rows.input))
+        axis.set(xlabel="Difference in net benefit, € million", ylim=(len(rows) - 0.4, -0.6))
+
+    legend = entries({f"Input {end}": colour for end, colour in ends.items()}, linewidth=THICK)
+    return Chart([draw], legend, size_of_bars(len(rows), 1))
+
+
+def policy(table: pd.DataFrame, unit: str) -> Chart:
+    """Each setting and outcome of a search, as given and at its best."""
+    series = colours(["As given", "Best"])
+    units = {"effect": (f"1,000 {unit}s", 1e-3), "doses": ("Millions", 1e-6)}
+    units |= dict.fromkeys(("spending", "net_cost"), ("€ million", 1e-6))
+    units |= dict.fromkeys(("age", "catch_up_to_age"), ("Years", 1))
+    panels = []
+    for name, *values in table.to_numpy():
+        xlabel, factor = units.get(name, ("%", 100))
+        rows = pd.DataFrame({"label": "", "series": list(series), "value": factor * np.array(values)})
+        panels.append(bars(rows, series, title=name.replace("_", " ").capitalize(), xlabel=xlabel))
+    return Chart(panels, entries(series, linewidth=THICK), (SMALL[0], 1.3))

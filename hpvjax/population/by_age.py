@@ -1,0 +1,107 @@
+"""What the results of every transmission model have in common."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .. import checks
+from ..display import Overview, Readable, of_draws, spread
+from ..errors import InputError, unknown
+from ..frames import tidy
+from ..hpv_types import ALL_TYPES, Types, times_counted
+from ..kernels import safe
+from ..model import SEXES
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FORCE = "force_of_infection"  # the one measure that is by activity class too
+
+
+class ByAge(Readable):
+    """Named measures whose last axes are sex and age, with the population that weighs them."""
+
+    measures: dict[str, Array]
+    population: Array
+    types: Types
+    age_range: range
+
+    def __getattr__(self, name: str) -> Array:
+        measures = self.__dict__.get("measures", {})
+        if name not in measures:
+            raise AttributeError(f"the result has no {name!r}; its measures are {', '.join(measures)}")
+        return measures[name]
+
+    @property
+    def ages(self) -> np.ndarray:
+        """Years of age: 20 stands for the year from the 20th birthday to the 21st."""
+        return np.asarray(self.age_range)
+
+    @property
+    def years(self) -> Any:
+        """The calendar times at which the years begin; None without a year axis."""
+        raise NotImplementedError
+
+    def mean(self, measure: str, ages: tuple[int, int] | None = None) -> Array:
+        """A measure [..., type, sex] in the population of all ages, or from one age to another, included."""
+        if measure not in self.measures or measure == FORCE:
+            raise unknown("measure", measure, set(self.measures) - {FORCE})
+        chosen = checks.age_band(ages, self.age_range).reshape(*[1] * (self.population.ndim - 1), -1)
+        values, weights = self.measures[measure], jnp.where(chosen, self.population, 0)
+        weights = jnp.expand_dims(weights, range(weights.ndim - 2, values.ndim - 2))
+        return safe.divide((values * weights).sum(-1), weights.sum(-1))
+
+    def total(self, measure: str, ages: tuple[int, int] | None = None) -> Array:
+        """`mean`, summed over types into [..., sex], with a pooled type counted as often as it stands for.
+
+        Events add up in this way. Prevalences give infections per person, since one can carry several.
+        """
+        by_type = jnp.moveaxis(self.mean(measure, ages), -2, 0)
+        return sum(times * x for times, x in zip(times_counted(self.types), by_type, strict=True))  # type: ignore[return-value]
+
+    def plot(
+        self, measure: str = "prevalence", ages: tuple[int, int] | None = None, *, hpv: Any = None
+    ) -> "Figure":
+        """A measure by age, or by year if the result has years, for each type or those in `hpv`."""
+        from ..plots import measures
+
+        table = self._by_type(measure, self.mean(measure, ages))
+        if self.years is None:
+            table = self._by_type(measure, self.measures[measure], age=self.ages)
+            table = table[table.age.isin(self.ages[checks.age_band(ages, self.age_range)])]
+        for wanted in (chosen := [] if hpv is None else np.array(hpv, object).reshape(-1).tolist()):
+            if wanted not in set(table.hpv):
+                raise unknown("HPV type", wanted, table.hpv.unique())
+        return measures.measure(table[table.hpv.isin(chosen)] if chosen else table, measure).figure()
+
+    def _has_types(self, measure: str) -> bool:
+        return True
+
+    def _year_axis(self) -> dict[str, Any]:
+        if np.ndim(self.years) > 1:
+            raise InputError("the members of this batch cover different years; give them a from_year")
+        return {} if self.years is None else {"year": self.years}
+
+    def _by_type(self, measure: str, values: Array, **last: Any) -> "pd.DataFrame":
+        types = self.types if self._has_types(measure) else [ALL_TYPES]
+        values = values if self._has_types(measure) else np.expand_dims(values, -2 - len(last))  # type: ignore[assignment]
+        return tidy(values, self._year_axis() | {"hpv": types, "sex": SEXES} | last, measure=measure)
+
+    def _overview(self) -> Overview:
+        import pandas as pd
+
+        names = [x for x in self.measures if x != FORCE]
+        shown = [x for x in ("prevalence", "incidence") if x in names] or names[:1]
+        table = pd.concat(self._by_type(x, self.mean(x)) for x in shown)
+        when = (
+            "without a year axis" if self.years is None else f"from {self.years[0]:g} to {self.years[-1]:g}"
+        )
+        text = (
+            f"{type(self).__name__} {when}, by type, sex and age. Its measures: {', '.join(self.measures)}."
+        )
+        text += f"\nAt all ages{' in the last year' * ('year' in table)}, as shares, and per person a year."
+        table = table[table.year == table.year.max()] if "year" in table else table
+        return text + of_draws(table), spread(table, ["hpv"], ["measure", "sex"])

@@ -1,0 +1,35 @@
+"""The form in which each analysis hands in its share of a report."""
+
+import dataclasses
+
+import pandas as pd
+
+from ..plots.chart import Chart
+
+
+@dataclasses.dataclass(frozen=True)
+class Picture:
+    """A chart, with a caption that also describes it to those who cannot see it."""
+
+    chart: Chart
+    caption: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Section:
+    """A heading and what stands under it: paragraphs, pictures and tables, in order."""
+
+    title: str
+    blocks: list[str | Picture | pd.DataFrame]
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    """One analysis' tables and sections, and what it adds to the top of the page."""
+
+    tables: dict[str, pd.DataFrame]  # by file name, without .csv
+    sections: list[Section]
+    summary: dict[str, dict[str, str]] = dataclasses.field(default_factory=dict)  # heading, strategy -> text
+    findings: list[str] = dataclasses.field(default_factory=list)  # its answer, in a plain sentence or two
+    notes: list[str] = dataclasses.field(default_factory=list)  # what a reader must be warned of
+    falls: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)  # outcome -> each strategy's
