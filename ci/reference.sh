@@ -5,5 +5,5 @@ if [ ! -d "$1/dutch-model" ]; then
     echo "SKIPPED: no reference data in $1"
     exit 0
 fi
-.venv/bin/python -m experiments.validate.netherlands --reference "$1"
+.venv/bin/python -m experiments.validate netherlands --reference "$1"
 .venv/bin/python -m experiments.check.readers --reference "$1"

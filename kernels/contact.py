@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .step import summed
 
@@ -40,17 +41,34 @@ class GroupedContact(NamedTuple):
         return GroupedContact(self.between_groups, self.weight[:, ages:], self.membership[ages:])
 
 
-def meetings(contact: Contact | GroupedContact, shares: Array, within: bool = True) -> Array:
+def _within(kernels: Array, shares: Array) -> Array:
+    return jnp.einsum("clb,cba->cla", shares, kernels, precision="highest")
+
+
+@jax.custom_jvp
+def _within_if_needed(needed: Array, kernels: Array, shares: Array) -> Array:
+    return lax.cond(needed, _within, lambda _, x: jnp.zeros_like(x), kernels, shares)
+
+
+@_within_if_needed.defjvp
+def _within_tangent(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Kernels that are zero still have a derivative, so the tangent never takes the short cut."""
+    needed, kernels, shares = primals
+    by_shares = lax.cond(needed, _within, lambda _, x: jnp.zeros_like(x), kernels, tangents[2])
+    return _within_if_needed(*primals), by_shares + _within(tangents[1], shares)
+
+
+def meetings(contact: Contact | GroupedContact, shares: Array) -> Array:
     """The rate [class, lane, age] of meeting marked members of the other side.
 
-    `shares` [class, lane, age] is the marked share of each class and age on that side. The kernels within
-    classes are three quarters of the work, and can be left out where they are known to be zero.
+    `shares` [class, lane, age] is the marked share of each class and age on that side.
     """
     if isinstance(contact, GroupedContact):
         by_group = jnp.matmul(contact.weight[:, None] * shares, contact.membership, precision="highest")
-        met = meetings(contact.between_groups, by_group, within)
-        return jnp.matmul(met, contact.membership.T, precision="highest")
-    met = jnp.matmul(summed(contact.weight[:, None] * shares), contact.shared, precision="highest")[None]
-    if within:
-        met += jnp.einsum("clb,cba->cla", shares, contact.within, precision="highest")
-    return contact.rate[:, None] * met
+        return jnp.matmul(
+            meetings(contact.between_groups, by_group), contact.membership.T, precision="highest"
+        )
+    pooled = summed(contact.weight[:, None] * shares)
+    shared = jnp.matmul(pooled, contact.shared, precision="highest")
+    within = _within_if_needed(contact.has_within, contact.within, shares)
+    return contact.rate[:, None] * (shared[None] + within)

@@ -3,17 +3,16 @@
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.random import threefry_2x32
 from jax.scipy.special import erfinv
 from jax.typing import DTypeLike
+
+from .sampling import threefry
 
 
 def uniform_pairs(key: Array, rows: Array, columns: int, dtype: DTypeLike) -> tuple[Array, Array]:
     """Two uniform variates [row, column] strictly between 0 and 1, from one hash of each row and column."""
-    counters = jnp.meshgrid(jnp.arange(columns, dtype=jnp.uint32), rows.astype(jnp.uint32))
-    words = jax.random.key_data(key)
-    bits = threefry_2x32((words[0], words[1]), jnp.stack(counters))
-    first, second = ((bits >> 9).astype(dtype) + 0.5) / 2**23
+    bits = threefry(jax.random.key_data(key), jnp.arange(columns)[None], rows[:, None])
+    first, second = (((x >> 9).astype(dtype) + 0.5) / 2**23 for x in bits)
     return first, second
 
 

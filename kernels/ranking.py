@@ -62,11 +62,10 @@ class Ranking(NamedTuple):
 
 def ranking(mask: Array) -> Ranking:
     """Index a mask, flattened."""
-    bits = jnp.pad(mask.ravel().astype(jnp.float32), (0, _WORD - mask.size % _WORD)).reshape(-1, _WORD // 2)
-    # A product packs half a word exactly, and on CPU several times faster than shifts and a sum.
-    powers = jnp.array([2**bit for bit in range(_WORD // 2)], jnp.float32)
-    halves = jnp.matmul(bits, powers, precision="highest").astype(jnp.uint32)
-    words = halves[::2] | halves[1::2] << _WORD // 2
+    flags = jnp.pad(mask.ravel().astype(jnp.uint8), (0, _WORD - mask.size % _WORD)).reshape(-1, 8, 4)
+    # A product gathers the low bits of four bytes into the top of a word.
+    nibbles = lax.bitcast_convert_type(flags, jnp.uint32) * jnp.uint32(0x10204080) >> 28
+    words = (nibbles << jnp.arange(0, _WORD, 4, dtype=jnp.uint32)[None]).sum(1, dtype=jnp.uint32)
     return Ranking(words, jnp.cumsum(_ones(words), dtype=jnp.int32))
 
 

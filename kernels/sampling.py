@@ -8,11 +8,11 @@ _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = 0x1BD11BDA
 
 
-def random_bits(seed: Array, high: Array, low: Array) -> Array:
-    """Entry `high * 2**32 + low` of `jax.random.bits`, for the Threefry key with the words `seed[0:2]`.
+def threefry(seed: Array, high: Array, low: Array) -> tuple[Array, Array]:
+    """Two random words for each pair of counters, under the key with the words `seed[0:2]`.
 
-    JAX gives no access to single entries, and on CPU runs the rounds as a loop. Written out, they compile
-    to one pass over the counters (Threefry-2x32, Salmon et al. 2011).
+    On CPU, JAX runs the rounds as a loop. Written out, they compile to one pass over the counters
+    (Threefry-2x32, Salmon et al. 2011).
     """
     keys = (seed[0], seed[1], seed[0] ^ seed[1] ^ jnp.uint32(_PARITY))
     x, y = high.astype(jnp.uint32) + keys[0], low.astype(jnp.uint32) + keys[1]
@@ -21,7 +21,12 @@ def random_bits(seed: Array, high: Array, low: Array) -> Array:
             x = lax.add(x, y)
             y = lax.bitwise_xor(x, lax.bitwise_or(y << bits, y >> 32 - bits))
         x, y = x + keys[block % 3], y + keys[(block + 1) % 3] + jnp.uint32(block)
-    return x ^ y
+    return x, y
+
+
+def random_bits(seed: Array, high: Array, low: Array) -> Array:
+    """Entry `high * 2**32 + low` of `jax.random.bits`, which gives no access to single entries."""
+    return jnp.bitwise_xor(*threefry(seed, high, low))
 
 
 def uniform(bits: Array) -> Array:

@@ -1,17 +1,13 @@
 """Time to the same loss with 28 free parameters, beside searches without gradients; and a gradient's memory.
 
-    python -m experiments.benchmark.calibration [lbfgs] [evolution] [small-evolution] [tpe] [memory]
-
-Every method starts from the preset, minimises the same loss on the same compiled model.
+Every method starts from the preset, and minimises the same loss on the same compiled model.
 Seconds are of processor time, over all cores.
 """
 
-import argparse
 import functools
 import sys
-import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -20,13 +16,14 @@ import optax
 import optuna
 from scipy.optimize import differential_evolution
 
-from experiments.benchmark.measuring import print_row, run_command
+from experiments.benchmark.measuring import Row, duration, run_command
 from experiments.check.planted import netherlands
 from hpvjax.batching import map_batch
 
 BOX = 1.0  # the searches look this far from the start; the planted values lie within 0.6
 CLOSE = 1.0  # a loss within this of the least is the same
 BATCH = 4  # trials that TPE proposes at once, so that the cores are busy
+PATIENCE = 50  # each rival's time, as a multiple of ours
 Losses = Callable[[np.ndarray], np.ndarray]
 
 _GRADIENT = """
@@ -60,10 +57,8 @@ def tpe(losses: Losses, size: int) -> None:
             study.tell(trial, float(loss))
 
 
-def race(
-    search: Callable[[Losses], None], losses: Losses, goal: float, limit: float
-) -> tuple[float, float, int]:
-    """Seconds, the least loss and the number of evaluations, on reaching the goal or the limit."""
+def race(search: Callable[[Losses], None], losses: Losses, goal: float, limit: float) -> tuple[float, float]:
+    """Seconds and the least loss, on reaching the goal or the limit."""
     began, seen = time.process_time(), []
 
     def watched(points: np.ndarray) -> np.ndarray:
@@ -75,17 +70,14 @@ def race(
     try:
         search(watched)
     except OutOfTime:
-        return time.process_time() - began, min(seen), len(seen)
+        return time.process_time() - began, min(seen)
     raise SystemExit("a search stopped by itself")
 
 
 RIVALS = {
-    "evolution": (
-        "Differential evolution, 420 members (the default)",
-        functools.partial(evolution, members=15),
-    ),
-    "small-evolution": ("Differential evolution, 56 members", functools.partial(evolution, members=2)),
-    "tpe": ("Optuna's TPE", tpe),
+    "Differential evolution, 420 members": functools.partial(evolution, members=15),
+    "Differential evolution, 56 members": functools.partial(evolution, members=2),
+    "Optuna's TPE": tpe,
 }
 
 
@@ -99,7 +91,7 @@ def clocked(function: Callable[[], Any]) -> tuple[Any, float, float]:
     return result, times[1], times[0] - times[1]
 
 
-def searches(parts: list[str], ratio: float) -> None:
+def rows() -> Iterator[Row]:
     began = time.process_time()
     study = netherlands()
     targets, compiling = study.observe(0), time.process_time() - began
@@ -110,40 +102,14 @@ def searches(parts: list[str], ratio: float) -> None:
     def losses(points: np.ndarray) -> np.ndarray:
         return np.nan_to_num(map_batch(loss, points.astype(np.float32), objective), nan=1e9)
 
-    start, _, compiling_loss = clocked(lambda: losses(np.zeros((1, size))))
-    print(f"The loss starts at {start[0]:,.1f}.")
-    print_row("Method", "Seconds", "Loss reached", "Work", "Compiling, s")
-    work = f"{len(fit.losses) - 1} steps"
-    print_row("Gauss-Newton", f"{ours:.2f}", f"{fit.loss:,.1f}", work, f"{compiling + more:.0f}")
-    if "lbfgs" in parts:
-        other, seconds, more = clocked(functools.partial(study.fit, targets, optax.lbfgs(), rescale_every=10))
-        work = f"{len(other.losses)} steps"
-        print_row("Optax L-BFGS, rescaled", f"{seconds:.2f}", f"{other.loss:,.1f}", work, f"{more:.0f}")
-    for name, search in (RIVALS[part] for part in parts if part in RIVALS):
-        seconds, least, count = race(
-            functools.partial(search, size=size), losses, fit.loss + CLOSE, ratio * ours
-        )
-        print_row(name, f"{seconds:.0f}", f"{least:,.1f}", f"{count:,} losses", f"{compiling_loss:.0f}")
-
-
-def memory() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-        seconds, peak = run_command([sys.executable, "-c", _GRADIENT], JAX_COMPILATION_CACHE_DIR=cache)
-    print(
-        f"Gradient of a 100-year projection in every parameter: {peak:.2f} GB, {seconds:.0f} s with compiling"
+    start = losses(np.zeros((1, size)))[0]
+    work = f"Fit of {size} parameters by Gauss-Newton, from a loss of {start:.0f}"
+    yield Row(work, duration(ours), "", f"Loss {fit.loss:.1f}", duration(compiling + more))
+    other, seconds, more = clocked(functools.partial(study.fit, targets, optax.lbfgs(), rescale_every=10))
+    yield Row("The same by Optax's L-BFGS", duration(seconds), "", f"Loss {other.loss:.1f}", duration(more))
+    for name, search in RIVALS.items():
+        seconds, least = race(functools.partial(search, size=size), losses, fit.loss + CLOSE, PATIENCE * ours)
+        yield Row("The same without gradients", "", f"{name}: {duration(seconds)}", f"Loss {least:.1f}")
+    yield Row(
+        "Memory of a projection's gradient", f"{run_command([sys.executable, '-c', _GRADIENT])[1]:.1f} GB"
     )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["lbfgs", *RIVALS, "memory"])
-    parser.add_argument("--ratio", type=float, default=50, help="each rival's time, as a multiple of ours")
-    arguments = parser.parse_args()
-    if arguments.parts != ["memory"]:
-        searches(arguments.parts, arguments.ratio)
-    if "memory" in arguments.parts:
-        memory()
-
-
-if __name__ == "__main__":
-    main()

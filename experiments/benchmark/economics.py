@@ -1,18 +1,12 @@
-"""Time the cost-effectiveness analysis, and its life table against a plain NumPy loop over the draws.
-
-    python -m experiments.benchmark.economics [PART ...]
+"""The cost-effectiveness analysis, and its life table against a plain NumPy loop over the draws.
 
 Both life tables are handed the falls in disease, and draw and value the paper's two strategies. The
 baseline's draws are split over a process for each core.
 """
 
-import argparse
 import functools
-import multiprocessing
-import os
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -20,12 +14,15 @@ import numpy as np
 
 import hpvjax as hj
 from experiments.baselines import sollie_numpy as plain
-from experiments.benchmark.measuring import print_row, run_command, timed
+from experiments.benchmark.limits import HASH_OPERATIONS
+from experiments.benchmark.measuring import Row, Work, duration, in_processes, run_command, timed, versus
 from experiments.evidence.economics import TABLE_6, Analyses, Case, case
+from hpvjax.batching import cores
+from hpvjax.economics import posterior
 from hpvjax.economics.inputs import TYPES
 from hpvjax.population.curves import curve
 
-CORES = os.cpu_count() or 1
+DRAWS = 5000
 MANY_DRAWS = """
 import jax, hpvjax as hj
 from experiments.evidence.economics import Case
@@ -33,17 +30,6 @@ strategies = dict(zip("ab", Case().strategies()))
 cea = hj.cost_effectiveness(hj.load("netherlands"), strategies, 100_000, jax.random.key(0))
 cea.table(), cea.compare("a", "b"), cea.outcomes()
 """
-
-
-def memory(_: Any) -> None:
-    seconds, peak = run_command([sys.executable, "-c", MANY_DRAWS], JAX_ENABLE_COMPILATION_CACHE="false")
-    print_row(
-        "100,000 draws and their tables, new process",
-        f"{seconds:.0f} s",
-        "included",
-        "",
-        f"peak {peak:.2f} GB",
-    )
 
 
 def baseline(model: Any) -> functools.partial:
@@ -63,60 +49,41 @@ def baseline(model: Any) -> functools.partial:
     return functools.partial(plain.Cohort(p, np.asarray(curve(model, "mortality"), float)).simulate, effects)
 
 
-def icer(costs: np.ndarray, effects: np.ndarray) -> str:
+def icer(costs: np.ndarray, effects: np.ndarray) -> tuple[float, float]:
+    """With its standard error."""
     cost, effect = (x[:, 0] - x[:, 1] for x in (costs, effects))
     ratio = cost.mean() / effect.mean()
-    return f"{ratio:,.0f} ± {(cost - ratio * effect).std() / effect.mean() / len(cost) ** 0.5:.0f}"
+    return ratio, (cost - ratio * effect).std() / effect.mean() / len(cost) ** 0.5
 
 
-def life_table(model: Any) -> None:
-    simulate, strategies = baseline(model), dict(zip("ab", Case().strategies(), strict=True))
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(CORES, multiprocessing.get_context("spawn")) as pool:
-        list(pool.map(simulate, [1000] * CORES, range(CORES)))  # starts the workers
-        for draws in (1000, 5000):
-            cea = hj.cost_effectiveness(model, strategies, draws, jax.random.key(0), model_draws=1)
+def rows() -> Iterator[Row | Work]:
+    model, strategies = hj.load("netherlands"), dict(zip("ab", Case().strategies(), strict=True))
+    cea = hj.cost_effectiveness(model, strategies, DRAWS, jax.random.key(0), model_draws=1)
 
-            def ours(cea: Any = cea) -> Any:
-                averted = cea.evaluation.averted(cea.line, [course.falls for course in cea.courses])
-                return cea.evaluation.totals(averted, cea.courses)
+    def ours() -> Any:
+        averted = cea.evaluation.averted(cea.line, [course.falls for course in cea.courses])
+        return cea.evaluation.totals(averted, cea.courses)
 
-            if draws == 1000:
-                jax.clear_caches()  # so that the compilation is timed
-            mine, seconds = timed(ours, 5), []
-            for _ in range(2):
-                began = time.perf_counter()
-                theirs = np.concatenate(list(pool.map(simulate, [draws // CORES] * CORES, range(CORES))))
-                seconds.append(time.perf_counter() - began)
-            print_row(
-                f"Life table, {draws:,} draws",
-                f"{mine.run * 1e3:.0f} ms",
-                f"{mine.compile:.1f} s",
-                f"{min(seconds):.2f} s",
-                f"{min(seconds) / mine.run:.0f} times as fast; "
-                f"ICER {icer(*ours())} against {icer(theirs[..., 0], theirs[..., 1])}",
-            )
+    simulate = functools.partial(baseline(model), DRAWS // cores())
+    seconds, parts = in_processes(simulate, range(cores()))
+    jax.clear_caches()
+    mine = timed(ours, 15)
+    (own, error), (their, their_error) = icer(*ours()), icer(*np.moveaxis(np.concatenate(parts), -1, 0))
+    if abs(own - their) > 4.5 * np.hypot(error, their_error):
+        raise SystemExit(f"the two life tables disagree: {own:,.0f} and {their:,.0f}")
+    yield versus(f"Life table, {DRAWS:,} draws", mine, "NumPy", seconds)
+    # A variate takes a hash, and some 60 operations for its logarithms, exponential and normal.
+    variates = DRAWS * posterior.centre(cea.evaluation.numbers()).size
+    yield Work(f"Life table, {DRAWS:,} draws", mine.run, cores(), variates * (HASH_OPERATIONS + 60))
 
-
-def scenarios(model: Any) -> None:
     jax.clear_caches()
     mine = timed(lambda: Analyses(model).differences(map(case, TABLE_6)), 1)
-    work = "Table 6: 28 scenarios of 1,000 draws, with 50 draws of transmission"
-    print_row(work, f"{mine.run:.0f} s", f"{mine.compile:.0f} s", "", "")
-
-
-def main() -> None:
-    parts = {"memory": memory, "life-table": life_table, "scenarios": scenarios}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    names = parser.parse_args().parts or list(parts)
-    jax.config.update("jax_enable_compilation_cache", False)
-    model = hj.load("netherlands")
-    print_row("Work", "hpvjax", "Compiling", "NumPy loop", "Result")
-    print_row(*["---"] * 5)
-    for name in names:
-        parts[name](model)
-
-
-if __name__ == "__main__":
-    main()
+    yield Row(
+        "28 economic scenarios of 1,000 draws, 50 of transmission",
+        duration(mine.run),
+        compiling=duration(mine.compile),
+    )
+    seconds, peak = run_command([sys.executable, "-c", MANY_DRAWS])
+    yield Row(
+        f"100,000 economic draws and their tables, in {peak:.1f} GB", duration(seconds), compiling="included"
+    )

@@ -1,17 +1,48 @@
 """Timing and memory, for the benchmarks."""
 
+import multiprocessing
 import os
+import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
 
+from hpvjax.batching import cores
+
+
+class Row(NamedTuple):
+    """A line of the table of speeds."""
+
+    work: str
+    hpvjax: str
+    against: str = ""
+    result: str = ""
+    compiling: str = ""
+
+
+class Work(NamedTuple):
+    """The least that a path must do, on so many cores, and the seconds that it took."""
+
+    name: str
+    seconds: float
+    cores: int
+    operations: float = 0  # a multiplication and an addition count one each
+    cached_bytes: float = 0  # read or written within a core's own cache
+    memory_bytes: float = 0  # beyond it
+    import_seconds: float = 0
+
+
+def duration(seconds: float) -> str:
+    return f"{float(f'{1e3 * seconds:.2g}'):g} ms" if seconds < 1 else f"{seconds:.{int(seconds < 10)}f} s"
+
 
 class Timing(NamedTuple):
-    """In seconds: the best of the repeats, and what the first call took beyond that."""
+    """In seconds: the median of the repeats, and what the first call took beyond that."""
 
     run: float
     compile: float
@@ -23,7 +54,8 @@ def timed(function: Callable[[], Any], repeats: int = 3) -> Timing:
         began = time.perf_counter()
         jax.block_until_ready(function())
         times.append(time.perf_counter() - began)
-    return Timing(min(times[1:]), max(times[0] - min(times[1:]), 0))
+    run = statistics.median(times[1:])
+    return Timing(run, max(times[0] - run, 0))
 
 
 # A child's peak memory starts at its parent's, so a small process stands in between.
@@ -44,5 +76,17 @@ def run_command(arguments: Sequence[str], **environment: str) -> tuple[float, fl
     return seconds, memory
 
 
-def print_row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
+def versus(work: str, ours: Timing, rival: str, seconds: float) -> Row:
+    """hpvjax beside a rival on the same work."""
+    ratio, compiling = f"{seconds / ours.run:.0f} times as fast", duration(ours.compile) * (ours.compile >= 1)
+    return Row(work, duration(ours.run), f"{rival}: {duration(seconds)}", ratio, compiling)
+
+
+def in_processes(function: Callable[[Any], Any], items: Sequence[Any]) -> tuple[float, list]:
+    """Seconds and results with a process on each core, after each has started and run one item."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(function, [items[0]] * cores()))
+        began = time.perf_counter()
+        results = list(pool.map(function, items))
+        return time.perf_counter() - began, results

@@ -1,34 +1,29 @@
-"""Time the Dutch model against the same equations under SciPy, on all cores and at the same accuracy.
-
-    python -m experiments.benchmark.netherlands [PART ...]
+"""The Dutch model against the same equations under SciPy, on all cores and at the same accuracy.
 
 The baseline tries several grids and solvers and runs with the fastest that is about as accurate as hpvjax's
 default. Its projections are handed their starting state; hpvjax's time includes finding it.
 """
 
-import argparse
 import functools
-import multiprocessing
-import os
-import re
 import sys
-import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
 
 import hpvjax as hj
 from experiments.baselines import bogaards_scipy as plain
-from experiments.benchmark.measuring import print_row, run_command, timed
-from hpvjax.presets import SCENARIO
+from experiments.benchmark.measuring import Row, Timing, Work, duration, in_processes, timed, versus
+from hpvjax.batching import cores
+from hpvjax.kernels import fixed_point, threshold
+from hpvjax.prevention.vaccination import alike
+from hpvjax.transmission import engine
 
-DRAWS, CORES = 64, os.cpu_count() or 1
-SETTLING_DRAWS = 2 * CORES  # running to convergence is slow, so the baseline's time for 64 is scaled up
+DRAWS = 64
+SETTLING_DRAWS = 2 * cores()  # running to convergence is slow, so the baseline's time for 64 is scaled up
 MEASURES = ("prevalence", "incidence")
 GIRLS = hj.Vaccination(hj.vaccine("bivalent"), age=12, girls=0.6, start=2010)
 CANDIDATES = [
@@ -55,17 +50,38 @@ def scipy_settle(inputs: dict, start: np.ndarray, baseline: Baseline, tolerance:
     return plain.Equations(inputs, baseline[0]).settle(start, tolerance, **baseline[1])[1]
 
 
-def on_all_cores(function: Callable[[Any], Any], items: list) -> tuple[float, list]:
-    """Seconds and results, with the workers already started."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(CORES, multiprocessing.get_context("spawn")) as pool:
-        list(pool.map(timed, [functools.partial(time.sleep, 0.5)] * CORES))
-        began = time.perf_counter()
-        results = list(pool.map(function, items))
-        return time.perf_counter() - began, results
+def least_work(model: Any) -> tuple[np.ndarray, np.ndarray, float]:
+    """The operations and cached bytes of one draw's steady state and of its 100 years, and its state's bytes.
+
+    Only entries that can be non-zero count, and each step reads and writes the state just once.
+    """
+    problem = engine.pose(model.for_solver(), alike([GIRLS], model.types), engine.Options(2, MEASURES))
+    types, ages = len(model.types), len(model.AGES) - problem.setting.children
+    classes, passes = problem.setting.class_shares.shape[1] - 1, []
+    cells, operations, state, entries = types * classes * 2 * ages, 0, 0, 0
+    for wiring in (side.wiring for side in problem.sides):
+        linear, rows = sum(map(len, wiring.sources + wiring.readouts)), len(wiring.sources)
+        operations += (
+            cells * (2 * linear + 2 * classes * rows + 8 * len(wiring.exposures)) + 2 * types * ages**2
+        )
+        state, entries = state + 4 * cells * rows, entries + 4 * (linear * types * ages + ages**2)
+
+    def counted(*arguments: Any, solve: Any = fixed_point._least_squares) -> Any:
+        jax.debug.callback(lambda: passes.append(1))
+        return solve(*arguments)
+
+    jax.clear_caches()
+    with mock.patch.object(fixed_point, "_least_squares", counted):
+        jax.block_until_ready(engine.search(problem, threshold.STEADY_STATE, 0.0))
+    jax.effects_barrier()
+    jax.clear_caches()
+    steady = (len(passes) + 1) * np.array([operations, entries])
+    return steady, steady + 200 * np.array([operations, entries + 2 * state]), state
 
 
-def against_scipy(model: Any, draws: Any) -> None:
+def fastest_baseline(model: Any) -> tuple[plain.Programme, dict[str, Any], float, tuple[str, str]]:
+    """Its programme, its start and solver, the error of hpvjax, and both errors in words."""
+
     def curves(step: float | None) -> np.ndarray:
         result = hj.project(model, GIRLS, 100, step=step, measures=MEASURES)
         return np.stack([result.prevalence, result.incidence], 1)
@@ -96,114 +112,66 @@ def against_scipy(model: Any, draws: Any) -> None:
         if missed < 1.25 * error(ours) and seconds < best[0]:
             best = (seconds, missed, baseline)
     _, missed, baseline = best
-    print(
-        f"  chosen {baseline}; RMS error as a share of the peak {missed:.2%}, hpvjax {error(ours):.2%}",
-        file=sys.stderr,
-    )
+    errors = f"{error(ours):.2%} of the peak", f"SciPy's {baseline[1]['method']}: {missed:.2%}"
+    return programme, {"start": starts[baseline[0]], "baseline": baseline}, error(ours), errors
 
-    shared = {"start": starts[baseline[0]], "baseline": baseline}
-    theirs, _ = on_all_cores(
+
+def gradient(solve: Callable[[Any], Any], model: Any) -> tuple[Timing, Timing]:
+    """The times of a loss, and of it with its gradient in every parameter."""
+
+    def loss(model: Any) -> jax.Array:
+        result = solve(model)
+        return (result.prevalence**2).mean() + (result.incidence**2).mean()
+
+    value, both = (timed(functools.partial(jax.jit(f), model), 15) for f in (loss, jax.value_and_grad(loss)))
+    return value, both
+
+
+def rows() -> Iterator[Row | Work]:
+    model = hj.load("netherlands")
+    draws, (steady, whole, state) = model.draws(DRAWS, jax.random.key(0)), least_work(model)
+    project = functools.partial(hj.project, programme=GIRLS, years=100, measures=MEASURES)
+    settle = functools.partial(hj.equilibrium, measures=MEASURES)
+    compiling = timed(lambda: project(model), 1).compile
+    programme, shared, tolerance, errors = fastest_baseline(model)
+
+    theirs, _ = in_processes(
         functools.partial(scipy_project, programme=programme, **shared), members(draws, DRAWS)
     )
-    mine = timed(lambda: hj.project(draws, GIRLS, 100, measures=MEASURES))
-    print_row(
-        "100-year projection, 14 types × 64 draws",
-        f"{mine.run:.2f} s",
-        f"{theirs:.0f} s",
-        f"{theirs / mine.run:.0f} times as fast",
-    )
-    vmapped = jax.jit(jax.vmap(lambda member: hj.project(member, GIRLS, 100, measures=MEASURES)))
-    mine = timed(lambda: vmapped(draws), 1)
-    print_row(
-        "The same under `jit(vmap(...))`",
-        f"{mine.run:.2f} s",
-        f"{theirs:.0f} s",
-        f"{theirs / mine.run:.0f} times as fast",
-    )
+    mine, vmapped = timed(lambda: project(draws), 9)._replace(compile=compiling), jax.jit(jax.vmap(project))
+    yield versus("Dutch projection, 100 years × 14 types × 64 draws", mine, "SciPy", theirs)
+    yield Row("Its root-mean-square error", *errors)
+    yield versus("The same under your own `jit(vmap(...))`", timed(lambda: vmapped(draws)), "SciPy", theirs)
+    yield Work("Projection, 64 draws", mine.run, cores(), *DRAWS * whole)
 
-    theirs, years = on_all_cores(
-        functools.partial(scipy_settle, tolerance=error(ours), **shared), members(draws, SETTLING_DRAWS)
-    )
-    theirs *= DRAWS / SETTLING_DRAWS
-    mine = timed(lambda: hj.equilibrium(draws, measures=MEASURES))
-    print_row(
-        "Steady state, the same batch",
-        f"{mine.run:.2f} s",
-        f"{theirs:.0f} s ({np.mean(years):.0f} years)",
-        f"{theirs / mine.run:.0f} times as fast",
-    )
+    settling = functools.partial(scipy_settle, tolerance=tolerance, **shared)
+    theirs = in_processes(settling, members(draws, SETTLING_DRAWS))[0] * DRAWS / SETTLING_DRAWS
+    mine = timed(lambda: settle(draws), 9)
+    yield versus("Dutch steady state, the same batch", mine, "SciPy", theirs)
+    yield Work("Steady state, 64 draws", mine.run, cores(), *DRAWS * steady)
 
-
-def gradients(model: Any, _: Any) -> None:
-    solvers = {
-        "steady state": lambda m: hj.equilibrium(m, GIRLS, measures=MEASURES),
-        "projection": lambda m: hj.project(m, GIRLS, 100, measures=MEASURES),
-    }
-    model = jax.device_put(model)
-    for name, solve in solvers.items():
-
-        def loss(m: Any, solve: Callable[[Any], Any] = solve) -> jax.Array:
-            result = solve(m)
-            return (result.prevalence**2).mean() + (result.incidence**2).mean()
-
-        value, both = (
-            timed(functools.partial(jax.jit(f), model), 7) for f in (loss, jax.value_and_grad(loss))
+    for name, solve in {
+        "steady state": functools.partial(settle, programme=GIRLS),
+        "projection": project,
+    }.items():
+        value, both = gradient(solve, jax.device_put(model))
+        times = (
+            duration(both.run),
+            f"Its value: {duration(value.run)}",
+            f"{both.run / value.run:.1f} times the time",
         )
-        cost = f"{both.run / value.run:.1f} times the value; compiles in {both.compile:.0f} s"
-        print_row(
-            f"Gradient in all parameters, {name}",
-            f"{both.run * 1e3:.0f} ms",
-            f"value: {value.run * 1e3:.0f} ms",
-            cost,
-        )
+        yield Row(f"Gradient of one {name}, in every parameter", *times, duration(both.compile))
+    # Going back costs twice the arithmetic of going forward, and every state must be stored and read again.
+    yield Work("Gradient of one projection", both.run, 1, *3 * whole, 2 * 200 * state)
 
-
-def scaling(model: Any, _: Any) -> None:
     def seconds(count: int, years: int) -> float:
-        draws = model.draws(count, jax.random.key(0))
-        return timed(lambda: hj.project(draws, GIRLS, years, measures=MEASURES), 2).run
+        return timed(functools.partial(project, model.draws(count, jax.random.key(0)), years=years)).run
 
     small = seconds(16, 100)
-    for name, large in (
-        ("draws (16 to 160)", seconds(160, 100)),
-        ("years (100 to 1,000)", seconds(16, 1000)),
-    ):
-        print_row(
-            f"Ten times the {name}",
-            f"{large:.1f} s",
-            f"before: {small:.2f} s",
+    for name, large in (("160 draws", seconds(160, 100)), ("1,000 years", seconds(16, 1000))):
+        yield Row(
+            f"Projection of {name}",
+            duration(large),
+            f"A tenth of that: {duration(small)}",
             f"{large / small:.1f} times the time",
         )
-
-
-def command(*_: Any) -> None:
-    alone = re.sub(r"(?m)^screening = .*", "screening = []", SCENARIO.read_text("utf-8"))
-    for name, scenario in {"": None, ", infection alone": f'{alone}\n[economics]\nmode = "off"'}.items():
-        with tempfile.TemporaryDirectory() as folder:
-            arguments = [sys.executable, "-m", "hpvjax", "run", "--out", f"{folder}/results"]
-            if scenario:
-                Path(folder, "alone.toml").write_text(scenario, "utf-8")
-                arguments.append(f"{folder}/alone.toml")
-            (first, memory), (again, _) = (
-                run_command(arguments, JAX_COMPILATION_CACHE_DIR=f"{folder}/cache") for _ in range(2)
-            )
-        print_row(
-            f"`hpvjax run`{name}", f"{first:.0f} s, then {again:.0f} s", "", f"{memory:.1f} GB at the peak"
-        )
-
-
-def main() -> None:
-    parts = {"scipy": against_scipy, "gradients": gradients, "scaling": scaling, "command": command}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    names = parser.parse_args().parts or list(parts)
-    model = hj.load("netherlands")
-    draws = model.draws(DRAWS, jax.random.key(0))
-    print_row("Work", "hpvjax", "Against", "Result")
-    print_row(*["---"] * 4)
-    for name in names:
-        parts[name](model, draws)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,16 +1,13 @@
-"""Time `simulate_network` against HPVsim, and measure how time and memory grow.
+"""`simulate_network` against HPVsim, and how its time and memory grow.
 
-    python3 -m venv peer && peer/bin/pip install hpvsim==3.2.1
-    python -m experiments.benchmark.network --peer peer/bin/python
-
-Times are CPU seconds over all threads. Compiling is in a first call, which is timed apart. It runs on Linux.
+Times are CPU seconds over all threads, for the same number of person-years.
 """
 
-import argparse
 import json
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +15,11 @@ import jax
 import numpy as np
 
 import hpvjax as hj
-from experiments.benchmark.measuring import print_row, run_command
-from hpvjax.network.inputs import residents
+from experiments.benchmark.measuring import Row, Timing, Work, duration, run_command, versus
+from hpvjax.network import engine, inputs, simulate
+from hpvjax.network.slots import Slots
 from hpvjax.population.curves import curve
+from hpvjax.prevention.vaccination import alike
 
 N, BURN_IN, YEARS, PEER_YEARS = 50_000, 10, 30, 20
 POOLED = {"by_year": False, "detailed": False}
@@ -32,7 +31,7 @@ def peer(python: Path, model: Any) -> float:
         "years": PEER_YEARS,
         "step": model.STEP,
         "mortality": curve(model, "mortality").tolist(),
-        "pyramid": residents(model).sum(0).tolist(),
+        "pyramid": inputs.residents(model).sum(0).tolist(),
         "transmission": model.values["transmission_probability"].tolist(),
         "durations": model.values["partnership_duration"].tolist(),
     }
@@ -45,7 +44,7 @@ def peer(python: Path, model: Any) -> float:
     found = json.loads(
         subprocess.check_output(command, input=json.dumps(setting), text=True).splitlines()[-1]
     )
-    print(f"HPVsim's mean prevalence of HPV16: {found['hpv16']:.1%}")
+    print(f"HPVsim's mean prevalence of HPV16: {found['hpv16']:.1%}", file=sys.stderr)
     return found["person_years"] / found["seconds"]
 
 
@@ -61,18 +60,25 @@ def grid(model: Any) -> Any:
     )
 
 
-def row(label: str, model: Any, n: int, baseline: float, **options: Any) -> None:
+def run(model: Any, n: int, **options: Any) -> tuple[Timing, float]:
+    """The time of a run, and its person-years."""
     seconds = []
-    for years in (1, YEARS) if options else (YEARS, YEARS):  # pooled years share one compiled program
+    for _ in range(3):
         began = time.process_time()
-        result = jax.block_until_ready(
-            hj.simulate_network(
-                model, n=n, burn_in=BURN_IN if seconds else 1, years=years, key=jax.random.key(0), **options
-            )
+        result = hj.simulate_network(
+            model, n=n, burn_in=BURN_IN, years=YEARS, key=jax.random.key(0), **options
         )
+        person_years = float(np.sum(result.population, dtype=float)) * (1 + BURN_IN / YEARS)
         seconds.append(time.process_time() - began)
-    speed = float(np.sum(result.population, dtype=float)) * (1 + BURN_IN / YEARS) / seconds[1]
-    print_row(label, f"{seconds[1]:.1f}", f"{seconds[0]:.0f}", f"{speed:,.0f}", f"{speed / baseline:.1f}")
+    later = float(np.mean(seconds[1:]))
+    return Timing(later, seconds[0] - later), person_years
+
+
+def state_bytes(model: Any) -> int:
+    clock = {"n": N, "first_year": 0, "unreported": 0, "reported": 1, "steps": 1}
+    setting = simulate.setting(model.for_solver(), alike((), model.types), jax.random.key(0), clock, False)
+    disease = inputs.disease({name: x[None] for name, x in model.parameters().items()}, False)
+    return sum(x.nbytes for x in jax.tree.leaves(engine.empty_world(setting, disease, Slots.fitting(N, 1.0))))
 
 
 def memory(years: int) -> float:
@@ -83,24 +89,26 @@ def memory(years: int) -> float:
     return run_command([sys.executable, "-c", f"import jax, hpvjax as hj; hj.simulate_network({call})"])[1]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer", type=Path, required=True, help="a Python that has HPVsim")
-    parser.add_argument("--parts", nargs="+", default=["speed", "growth"], choices=["speed", "growth"])
-    options, model = parser.parse_args(), hj.load("netherlands-network")
-    baseline = peer(options.peer, model)
-    print_row("Run", "CPU seconds", "A first, short call", "Person-years a second", "Times HPVsim")
-    print_row(f"HPVsim, {N:,} people", "", "", f"{baseline:,.0f}", "1")
-    if "speed" in options.parts:
-        row(f"{N:,} people, every measure by year", model, N, baseline)
-        row("A grid of 100 points, counting each", grid(model), N, baseline, **POOLED)
-    if "growth" in options.parts:
-        for n in (20_000, 200_000):
-            row(f"{n:,} people, prevalence and incidence", model, n, baseline, **POOLED)
-        print(
-            f"Peak memory with 20,000 people: {memory(10):.2f} GB for 10 years, {memory(100):.2f} GB for 100"
-        )
-
-
-if __name__ == "__main__":
-    main()
+def rows(python: Path | None) -> Iterator[Row | Work]:
+    model = hj.load("netherlands-network")
+    speed, one = python and peer(python, model), run(model, N)
+    runs = {f"Network of {N:,} people for {BURN_IN + YEARS} years, every measure": one}
+    runs["The same for a grid of 100 points, infection only"] = run(grid(model), N, **POOLED)
+    for name, (mine, person_years) in runs.items():
+        if speed:
+            yield versus(name, mine, "HPVsim", person_years / speed)
+        else:
+            yield Row(name, duration(mine.run), "HPVsim was not run", "", duration(mine.compile))
+    # Each step reads and writes the state once.
+    steps = (BURN_IN + YEARS) / model.STEP
+    yield Work("Network, one run", one[0].run, 1, memory_bytes=2 * steps * state_bytes(model))
+    small, large = (run(model, n, **POOLED)[0].run for n in (20_000, 200_000))
+    yield Row(
+        "Network of 200,000 people",
+        duration(large),
+        f"A tenth of that: {duration(small)}",
+        f"{large / small:.1f} times the time",
+    )
+    yield Row(
+        "Memory of 20,000 people for 100 years", f"{memory(100):.2f} GB", f"For 10 years: {memory(10):.2f} GB"
+    )

@@ -1,20 +1,16 @@
 """A sweep's throughput beside its bare function, its gain from a second process, and its memory.
 
-    python -m experiments.benchmark.sweep [throughput] [processes] [million]
-
-The work is the Dutch steady state. Times leave out tracing and compiling. It runs on Linux.
+The work is the Dutch steady state. Run as a module, this file is one worker.
 """
 
-import argparse
 import json
 import os
-import resource
 import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -23,7 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import hpvjax as hj
-from experiments.benchmark.measuring import print_row, run_command
+from experiments.benchmark.measuring import Row, duration, run_command
 from hpvjax.batching import cores
 from hpvjax.sensitivity.processes import join
 
@@ -33,7 +29,7 @@ VARY = {
     "waning": {"log_uniform": (0.5, 2)},
     "uptake": {"uniform": (0, 1)},
 }
-WORKER = [sys.executable, "-m", "experiments.benchmark.sweep", "--worker"]
+WORKER = [sys.executable, "-m", "experiments.benchmark.sweep"]
 
 
 def steady_state() -> Callable[[Any], Any]:
@@ -79,11 +75,11 @@ def bare(function: Any, samples: Any, width: int) -> Callable[[], float]:
     return measure
 
 
-def throughput() -> None:
+def throughput() -> Iterator[Row]:
     """The two take turns, since a shared machine's speed drifts."""
     cases = {
-        "Dutch steady state": (steady_state(), 512, (1, 4, 16)),
-        "A sine and an exponential": (trivial, 1 << 21, (1 << 15, 1 << 18)),
+        "Sweep of the Dutch steady state": (steady_state(), 1024, (1, 4, 16)),
+        "Sweep of a sine and an exponential": (trivial, 1 << 21, (1 << 15, 1 << 18)),
     }
     for name, (function, count, widths) in cases.items():
         samples, rates = hj.design("sobol", VARY, count), []
@@ -92,11 +88,15 @@ def throughput() -> None:
             with tempfile.TemporaryDirectory() as out:
                 rates.append((swept(function, samples, out)[0], best()))
         ours, theirs = np.mean(rates, 0)
-        each = ", ".join(f"{a / b:.0%}" for a, b in rates)
-        print_row(name, f"{ours:,.1f} a second", f"bare: {theirs:,.1f}", f"{ours / theirs:.0%} ({each})")
+        yield Row(
+            name,
+            f"{ours:,.0f} a second",
+            f"The bare function: {theirs:,.0f}",
+            f"{ours / theirs:.0%} of its speed",
+        )
 
 
-def processes() -> None:
+def processes() -> Row:
     rates, own = [], sorted(os.sched_getaffinity(0))
     for count in (1, 2, 2, 1):
         with socket.socket() as probe:
@@ -105,32 +105,36 @@ def processes() -> None:
         with tempfile.TemporaryDirectory() as out:
             started = [
                 subprocess.Popen(
-                    ["taskset", "-c", str(own[i]), *WORKER, json.dumps([out, 384, address, count, i])],
+                    ["taskset", "-c", str(own[i]), *WORKER, json.dumps([out, 768, address, count, i])],
                     stdout=subprocess.PIPE,
                 )
                 for i in range(count)
             ]
             rates.append(json.loads([x.communicate()[0] for x in started][0])["rate"])
     one, two = (rates[0] + rates[3]) / 2, (rates[1] + rates[2]) / 2
-    print_row(
-        "Two processes with a core each", f"{two:.1f} a second", f"one: {one:.1f}", f"{two / one:.2f} times"
+    return Row(
+        "Sweep in two processes, a core each",
+        f"{two:.0f} a second",
+        f"One: {one:.0f}",
+        f"{two / one:.2f} times as fast",
     )
 
 
-def million() -> None:
-    for states in (100_000, 1_000_000):
-        with tempfile.TemporaryDirectory() as folder:
-            job = json.dumps([f"{folder}/out", -(-states // TYPES)])
-            before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-            seconds, memory = run_command([*WORKER, job], JAX_COMPILATION_CACHE_DIR=f"{folder}/cache")
-            busy = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
-            counts = {status: x for status, x in hj.read_sweep(f"{folder}/out").counts.items() if x}
-        print_row(
-            f"{states:,} steady states",
-            f"{seconds:.0f} s, {busy:.0f} of CPU",
-            f"{memory:.2f} GB",
-            str(counts),
-        )
+def many(states: int) -> tuple[float, float]:
+    """Seconds and peak memory of a new process."""
+    with tempfile.TemporaryDirectory() as out:
+        measured = run_command([*WORKER, json.dumps([out, -(-states // TYPES)])])
+        if (result := hj.read_sweep(out)).counts["ok"] < sum(result.counts.values()):
+            raise SystemExit(f"not every steady state converged: {result.counts}")
+    return measured
+
+
+def rows() -> Iterator[Row]:
+    yield from throughput()
+    yield processes()
+    (_, small), (seconds, large) = many(100_000), many(1_000_000)
+    memory = f"{duration(seconds)}, {large:.2f} GB", f"A tenth of that: {small:.2f} GB"
+    yield Row("Sweep of a million steady states (71,429 × 14 types)", *memory, "All converged", "included")
 
 
 def worker(out: str, count: int, *job: Any) -> None:
@@ -139,17 +143,5 @@ def worker(out: str, count: int, *job: Any) -> None:
     print(json.dumps({"rate": swept(steady_state(), hj.design("sobol", VARY, count), out)[0]}))
 
 
-def main() -> None:
-    parts = {"throughput": throughput, "processes": processes, "million": million}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--worker", type=json.loads, help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.worker:
-        return worker(*arguments.worker)
-    for name in arguments.parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    worker(*json.loads(sys.argv[1]))

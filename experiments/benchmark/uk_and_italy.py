@@ -1,15 +1,13 @@
-"""Time the UK and Italian models against their own SciPy versions, on all cores and at the same accuracy.
+"""The UK and Italian models against their own SciPy versions, on all cores and at the same accuracy.
 
-    python -m experiments.benchmark.uk_and_italy
-
-The baseline runs with the fastest solver that is about as accurate as hpvjax's default. hpvjax's time
-includes finding each draw's starting state, and the baseline's is given both without that and with it.
+The baseline runs with the fastest solver that is about as accurate as hpvjax's default. It is handed each
+draw's starting state, which hpvjax has to find.
 """
 
-import argparse
 import functools
 import sys
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -17,11 +15,12 @@ import numpy as np
 
 import hpvjax as hj
 from experiments.baselines import year_class_scipy as plain
-from experiments.benchmark.measuring import print_row, timed
-from experiments.benchmark.netherlands import CORES, DRAWS, on_all_cores
+from experiments.benchmark.measuring import Row, in_processes, timed, versus
+from experiments.benchmark.netherlands import DRAWS
+from hpvjax.batching import cores
 
-YEARS, BURN_IN = 100, 100
-BASELINE_DRAWS = 4 * CORES  # its time for 64 is scaled up
+YEARS = 100
+BASELINE_DRAWS = 4 * cores()  # its time for 64 is scaled up
 SOLVERS = [{"method": m, "rtol": r, "atol": 1e-5 * r} for m in ("RK23", "RK45") for r in (1e-1, 1e-2, 1e-3)]
 CASES = {
     "uk": (plain.UnitedKingdom, hj.Vaccination(hj.vaccine("bivalent-patricia"), 15, 0.8, start=2008)),
@@ -36,11 +35,7 @@ def scipy_project(inputs: dict, equations: Any, run: tuple, solver: dict) -> np.
     return equations(inputs).project(*run, **solver)
 
 
-def scipy_settle(inputs: dict, equations: Any, solver: dict) -> np.ndarray:
-    return equations(inputs).settle(BURN_IN, **solver)
-
-
-def compare(name: str) -> None:
+def compare(name: str, title: str) -> Row:
     model, (equations, programme) = hj.load(name), CASES[name]
     first, inputs = int(model.changes_from), plain.inputs(model)
     project = functools.partial(
@@ -66,24 +61,14 @@ def compare(name: str) -> None:
 
     draws = model.draws(DRAWS, jax.random.key(0))
     members = [plain.inputs(jax.tree.map(lambda x, i=i: x[i], draws)) for i in range(BASELINE_DRAWS)]
-    stepping, settling = (
-        on_all_cores(functools.partial(function, equations=equations, solver=solver), members)[0]
-        * DRAWS
-        / len(members)
-        for function in (functools.partial(scipy_project, run=run), scipy_settle)
+    theirs, _ = in_processes(
+        functools.partial(scipy_project, equations=equations, run=run, solver=solver), members
     )
-    mine = timed(lambda: project(draws), 2).run
-    ratios = (f"{x:.0f} s: {x / mine:.0f} times" for x in (stepping, stepping + settling))
-    print_row(name, f"{mine:.1f} s", *ratios)
+    jax.clear_caches()
+    mine = timed(lambda: project(draws))
+    return versus(f"{title} projection, 100 years × 64 draws", mine, "SciPy", theirs * DRAWS / len(members))
 
 
-def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
-    print_row("100 years × 64 draws", "hpvjax", "SciPy, handed its start", f"With {BURN_IN} years of burn-in")
-    print_row(*["---"] * 4)
-    for name in CASES:
-        compare(name)
-
-
-if __name__ == "__main__":
-    main()
+def rows() -> Iterator[Row]:
+    yield compare("uk", "UK")
+    yield compare("italy", "Italian")

@@ -7,8 +7,8 @@ import argparse
 
 import numpy as np
 
-from experiments.benchmark.measuring import print_row
 from experiments.check.planted import CASES, Study
+from experiments.markdown import print_row
 
 
 def refit(study: Study, seeds: range) -> np.ndarray:

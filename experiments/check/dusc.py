@@ -1,11 +1,9 @@
-"""The recalibration in docs/examples: its time, its posterior by two methods, and its rule for "any type".
+"""The recalibration in docs/examples: its posterior by two methods and its rule for "any type".
 
-python -m experiments.check.dusc [time] [nuts] [any]
+python -m experiments.check.dusc [nuts] [any]
 """
 
 import argparse
-import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -13,21 +11,13 @@ import jax
 import numpy as np
 
 import hpvjax as hj
-from experiments.benchmark.measuring import print_row, run_command
+from experiments.markdown import print_row
 from hpvjax.calibration.curves import History
 from hpvjax.calibration.observer import Observer
 from hpvjax.calibration.targets import Target
 from hpvjax.io.calibration import read_calibration
 
 FILE = Path(__file__).parents[2] / "docs" / "examples" / "dusc.toml"
-
-
-def timing() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "hpvjax", "calibrate", str(FILE), "--out", f"{folder}/fit"]
-        for name in ("First run, compiling included", "Second run"):
-            seconds, memory = run_command(command, JAX_COMPILATION_CACHE_DIR=f"{folder}/cache")
-            print(f"{name}: {seconds:.0f} s, {memory:.1f} GB")
 
 
 def posteriors() -> None:
@@ -58,7 +48,7 @@ def any_type() -> None:
         print_row(f"{band[0]}-{band[1]}", *(f"{x:.1%}" for x in shares))
 
 
-PARTS = {"time": timing, "nuts": posteriors, "any": any_type}
+PARTS = {"nuts": posteriors, "any": any_type}
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 import hpvjax as hj
 from experiments.baselines.network_exact import Exact, same_summary
-from experiments.benchmark.measuring import print_row
+from experiments.markdown import print_row
 
 FIRST_YEAR, AGES = 2000, (15, 39)
 ROUTINE = {"age": 18, "uptake": (0.5, 0.2), "efficacy": (0.9, 0.6), "waning": 0.1, "wanes_from": 20}

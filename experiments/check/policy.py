@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import hpvjax as hj
-from experiments.benchmark.measuring import print_row
+from experiments.markdown import print_row
 from hpvjax.economics.analysis import describe
 from hpvjax.economics.inputs import CANCERS
 from hpvjax.economics.policy import Goal, Landscape, ask, search

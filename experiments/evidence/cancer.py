@@ -107,12 +107,3 @@ def figures(model: Any, before: Result) -> Array:
             *(100 * total("cancers", hpv=types) / total("cancers") for types in CANCERS_BY_TYPE),
         ]
     )
-
-
-def table(values: Any) -> str:
-    """Markdown: each figure as published and in the model."""
-    rows = [
-        f"| {name} | {figure.published:.3g} | {value:.3g} | {'fitted' if figure.error else 'predicted'} |"
-        for (name, figure), value in zip(FIGURES.items(), np.asarray(values), strict=True)
-    ]
-    return "\n".join(["| Figure | Published | Model | |", "|---|---|---|---|", *rows])

@@ -18,6 +18,7 @@ from scipy.optimize import least_squares
 import hpvjax as hj
 from experiments.evidence import cancer as evidence
 from experiments.fit.saving import as_preset
+from experiments.markdown import table
 from hpvjax.calibration.laplace import jacobian
 from hpvjax.calibration.space import Space
 from hpvjax.presets import SETTINGS
@@ -76,7 +77,11 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=SETTINGS["netherlands"])
     out, preset = parser.parse_args().out, hj.load("netherlands")
     fitted, values = fit(preset)
-    print(evidence.table(values))
+    rows = (
+        (name, x.published, f"{ours:.3g}")
+        for (name, x), ours in zip(evidence.FIGURES.items(), values, strict=True)
+    )
+    print(table(("Figure", "Published", "Model"), rows))
     hj.save(as_preset(preset, fitted, dict.fromkeys(START, FITTED_TO), {}, preset.about.draws_express), out)
 
 

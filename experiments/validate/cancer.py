@@ -1,14 +1,8 @@
-"""The cancer results of Bogaards et al. 2011, predicted at the paper's size, and its eFigures 1 and 3.
+"""The cancer results of Bogaards et al. 2011, predicted at the paper's size, and its eFigures 1 and 3."""
 
-    python -m experiments.validate.cancer [--replicates 100] [--out docs/figures]
-
-Every cohort is `--replicates` times 100,000 simulated women. Nothing with vaccination was fitted.
-"""
-
-import argparse
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +12,11 @@ from matplotlib.figure import Figure
 
 import hpvjax as hj
 from experiments.evidence import cancer as evidence
+from experiments.validate.comparing import FITTED, PREDICTED, Comparison, beside, compared
 from hpvjax.cohort.outcomes import Cohort
 from hpvjax.plots.chart import styled
 
-COVERAGES = (0.3, 0.5, 0.7, 0.9)
+REPLICATES = 100  # of 100,000 women, in every cohort
 BIRTH_YEARS = (1950, 1975, 1990, 1997, 1998, 2005, 2020, 2050)  # 1998 is the first to be vaccinated
 YEARS = np.arange(2000, 2101)
 AGE_GROUPS = {"10 to 29": (10, 29), "30 to 60": (30, 60), "61 to 99": (61, 99)}
@@ -49,48 +44,42 @@ def middles(bands: list[tuple[int, int]]) -> np.ndarray:
     return np.array(bands)[:, 0] + 2.5
 
 
-def long_run(model: Any, simulate: Callable[..., Cohort], expect: Callable[..., Cohort]) -> Cohort:
-    """Print the published results beside ours. Gives the cohort without effective vaccination."""
-    # A vaccine that does nothing marks the same women as vaccinated, so noise cancels in the difference.
-    placebo = simulate(hj.equilibrium(model, girls(0.5, efficacy=0.0)))
-    cohorts = {coverage: simulate(hj.equilibrium(model, girls(coverage))) for coverage in COVERAGES}
-    risk, expected_risk = placebo.lifetime_cancer_risk, expect(hj.equilibrium(model)).lifetime_cancer_risk
-    averted = cohorts[0.5].averted(placebo)
-    total, indirect = averted.total("cancers"), averted.total("cancers", status="unvaccinated")
-    indirect_error = averted.error("cancers", status="unvaccinated")
+def long_run(
+    model: Any, placebo: Cohort, half: Cohort, expect: Callable[..., Cohort]
+) -> Iterator[Comparison]:
+    averted, risk = half.averted(placebo), placebo.lifetime_cancer_risk
+    for name, whole, status, published in (
+        ("Fewer cancers at 50% coverage, %", risk, None, 47),
+        ("Of those, among the unvaccinated, %", averted.total("cancers"), "unvaccinated", 25),
+    ):
+        share, error = (100 * f("cancers", status=status) / whole for f in (averted.total, averted.error))
+        yield beside(name, PREDICTED, share, published, spread=f"± {error:.1f}")
 
-    grid = np.arange(1, 20) / 20
-    expected = [expect(hj.equilibrium(model, girls(float(coverage)))) for coverage in grid]
-    gain = (1 - grid) * expected_risk - np.array(
-        [x.total("cancers", status="unvaccinated") for x in expected]
+    grid, expected_risk = np.arange(1, 20) / 20, expect(hj.equilibrium(model)).lifetime_cancer_risk
+    left = [
+        expect(hj.equilibrium(model, girls(float(x)))).total("cancers", status="unvaccinated") for x in grid
+    ]
+    gain = 1e5 * ((1 - grid) * expected_risk - np.array(left))
+    yield beside(
+        "The most averted among the unvaccinated, per 100,000 women", PREDICTED, gain.max(), 70, form="{:.0f}"
     )
-    half = list(grid).index(0.5)
-    fall = expected_risk - expected[half].lifetime_cancer_risk
-    print(f"Simulated: {placebo.women:,} women a cohort, ± one standard error.\n")
-    print("| Figure | Paper | Simulated | Expected |\n|---|---|---|---|")
-    print(
-        f"| Lifetime risk without vaccination, per 100,000 | | {1e5 * risk:.0f} ± "
-        f"{1e5 * placebo.error('cancers'):.0f} | {1e5 * expected_risk:.0f} |\n"
-        f"| Fewer cancers at 50% coverage, % | 47 | {100 * total / risk:.1f} ± "
-        f"{100 * averted.error('cancers') / risk:.1f} | {100 * fall / expected_risk:.1f} |\n"
-        f"| Of those, among the unvaccinated, % | 25 | {100 * indirect / total:.1f} ± "
-        f"{100 * indirect_error / total:.1f} | {100 * gain[half] / fall:.1f} |"
+    yield beside(
+        "The coverage at which that is", PREDICTED, grid[gain.argmax()], None, (0.5, 0.7), form="{:.0%}"
     )
-    for coverage, cohort in cohorts.items():
-        left = cohort.total("cancers", status="unvaccinated")
-        error = math.hypot(
-            cohort.error("cancers", status="unvaccinated"), (1 - coverage) * placebo.error("cancers")
-        )
-        print(
-            f"| Averted among the unvaccinated per 100,000 women, at {coverage:.0%} | | "
-            f"{1e5 * ((1 - coverage) * risk - left):.0f} ± {1e5 * error:.0f} | "
-            f"{1e5 * np.interp(coverage, grid, gain):.0f} |"
-        )
-    print(
-        f"| The most, and its coverage | about 70, at 50-70% | | "
-        f"{1e5 * gain.max():.0f}, at {grid[gain.argmax()]:.0%} |"
+
+
+def before_vaccination(model: Any) -> Iterator[Comparison]:
+    before = hj.equilibrium(model)
+    for (name, x), ours in zip(
+        evidence.FIGURES.items(), jax.jit(evidence.figures)(model, before), strict=True
+    ):
+        yield beside(name, FITTED if x.error else PREDICTED, ours, x.published)
+    total = hj.expected_cohort(model, before, screening=hj.screening("netherlands-hpv-2017")).total
+    found, (screened, lesions) = (
+        total("lesions_found", ROUNDS[0]) / total("screens", ROUNDS[0]),
+        evidence.FIRST_HPV_ROUND,
     )
-    return placebo
+    yield beside("CIN2/3 per 1,000 HPV tests at 30", PREDICTED, 1000 * found, 1000 * lesions / screened)
 
 
 def efigure_1(figure: Figure, cohort: Cohort) -> None:
@@ -152,28 +141,18 @@ def draw(path: Path, panels: Callable[[Figure, Cohort], None], cohort: Cohort) -
         figure.savefig(path, dpi=90, metadata={"Software": None})
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=100)
-    parser.add_argument("--out", type=Path, default=Path("docs/figures"))
-    arguments = parser.parse_args()
-    model, screening = hj.load("netherlands"), hj.screening("netherlands-cytology")
-    size = {"n": 100_000, "replicates": arguments.replicates, "key": jax.random.key(0)}
+def blocks(model: Any, reference: Path, figures: Path | None) -> Iterator[str]:
+    screening = hj.screening("netherlands-cytology")
+    size = {"n": 100_000, "replicates": REPLICATES, "key": jax.random.key(0)}
     simulate = functools.partial(hj.simulate_cohort, model, screening=screening, **size)
     expect = functools.partial(hj.expected_cohort, model, screening=screening)
-
-    print(evidence.table(jax.jit(evidence.figures)(model, hj.equilibrium(model))), end="\n\n")
-    draw(arguments.out / "efigure-1.png", efigure_1, long_run(model, simulate, expect))
-    first_round = expect(hj.equilibrium(model), screening=hj.screening("netherlands-hpv-2017")).total
-    found = first_round("lesions_found", ages=ROUNDS[0]) / first_round("screens", ages=ROUNDS[0])
-    screened, lesions = evidence.FIRST_HPV_ROUND
-    print(
-        f"\nCIN2/3 per 1,000 HPV tests at 30: {1000 * found:.0f}; RIVM has {1000 * lesions / screened:.0f}.",
-        flush=True,
-    )
-    future = hj.project(model, girls(0.5, waning=hj.Waning(rate=math.log(2) / 15, from_age=12)), years=100)
-    draw(arguments.out / "efigure-3.png", efigure_3, simulate(future, birth_year=BIRTH_YEARS))
-
-
-if __name__ == "__main__":
-    main()
+    # A vaccine that does nothing marks the same women as vaccinated, so noise cancels in the difference.
+    placebo, half = (simulate(hj.equilibrium(model, girls(0.5, efficacy))) for efficacy in (0.0, 1.0))
+    yield compared("Girls protected against 16 and 18 only", long_run(model, placebo, half, expect))
+    yield compared("Before vaccination", before_vaccination(model))
+    if figures:
+        draw(figures / "efigure-1.png", efigure_1, placebo)
+        future = hj.project(
+            model, girls(0.5, waning=hj.Waning(rate=math.log(2) / 15, from_age=12)), years=100
+        )
+        draw(figures / "efigure-3.png", efigure_3, simulate(future, birth_year=BIRTH_YEARS))

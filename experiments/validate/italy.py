@@ -1,9 +1,6 @@
-"""Set the Italian model beside the results of Guzzetta et al. 2014, and draw its Figures S4 and S5.
+"""The Italian model beside the results of Guzzetta et al. 2014, and its Figures S4 and S5."""
 
-python -m experiments.validate.italy [--figures DIR]
-"""
-
-import argparse
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +10,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 import hpvjax as hj
-from experiments.benchmark.measuring import print_row
 from experiments.fit import italy as evidence
+from experiments.validate.comparing import PREDICTED, Comparison, beside, compared
 
 FIRST_YEAR, START, YEARS = 1995, 2008, 120
 
@@ -68,33 +65,29 @@ def draw(model: Any, sets: Any, runs: dict[str, tuple], figures: Path) -> None:
     figure.savefig(figures / "italy.png", dpi=80)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--preset", default="italy")
-    parser.add_argument("--figures", type=Path, help="where to draw")
-    arguments = parser.parse_args()
-    model = hj.load(arguments.preset)
+def blocks(model: Any, reference: Path, figures: Path | None) -> Iterator[str]:
     sets = model.draws(evidence.KEPT, jax.random.key(0))
     uptakes = {"Screening alone": (0.0, 0.0), "Girls at 12": (0.7, 0.0), "With a catch-up at 25": (0.7, 0.7)}
     runs = {name: (cancers(model, *x), cancers(sets, *x)) for name, x in uptakes.items()}
 
-    def compare(what: str, name: str, year: int, base_year: int, published: str) -> None:
+    def compare(what: str, name: str, year: int, base_year: int, published: float | None) -> Comparison:
         best, each = (
-            100 * (1 - after[..., year - FIRST_YEAR] / before[..., base_year - FIRST_YEAR])
+            1 - after[..., year - FIRST_YEAR] / before[..., base_year - FIRST_YEAR]
             for before, after in zip(runs["Screening alone"], runs[name], strict=True)
         )
-        print_row(what, f"{best:.0f}% ({each.min():.0f}-{each.max():.0f})", published)
+        spread = f"({100 * each.min():.0f} to {100 * each.max():.0f})"
+        if published is None:
+            return Comparison(what, PREDICTED, f"{best:.0%} {spread}", "")
+        return beside(what, PREDICTED, best, published, form="{:.0%}", spread=spread)
 
-    print_row("Predicted fall in cancer", "Best set (all 50)", "Paper")
-    print_row(*["---"] * 3)
-    for year in (2008, 2013):
-        compare(f"Screening alone, 2108 against {year}", "Screening alone", 2108, year, "25%")
-    for name in list(runs)[1:]:
-        compare(f"{name}, against screening alone in 2048", name, 2048, 2048, "")
-        compare(f"{name}, against screening alone in 2108", name, 2108, 2108, "two thirds")
-    if arguments.figures:
-        draw(model, sets, runs, arguments.figures)
-
-
-if __name__ == "__main__":
-    main()
+    rows = [
+        compare(f"Screening alone, 2108 against {x}", "Screening alone", 2108, x, 0.25) for x in (2008, 2013)
+    ]
+    for year, published in ((2108, 2 / 3), (2048, None)):
+        rows += [
+            compare(f"{x}, against screening alone in {year}", x, year, year, published)
+            for x in list(runs)[1:]
+        ]
+    yield compared("Fall in cancer: the best set (and all 50)", rows)
+    if figures:
+        draw(model, sets, runs, figures)

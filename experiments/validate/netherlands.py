@@ -1,12 +1,6 @@
-"""Set the `netherlands` preset beside the original model and the published figures.
+"""The Dutch transmission model beside the original's output, and the figures of Bogaards et al. 2011."""
 
-    python -m experiments.validate.netherlands --reference DIR [--figures DIR]
-
-It exits with an error if a comparison with the original model misses its limit.
-"""
-
-import argparse
-import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import jax
@@ -15,16 +9,17 @@ import numpy as np
 
 import hpvjax as hj
 from experiments.evidence import netherlands as evidence
+from experiments.validate.comparing import FITTED, PREDICTED, Comparison, beside, compared, require
 from hpvjax.model import SEXES
 from hpvjax.transmission.bogaards import Bogaards
 from hpvjax.transmission.results import Result
 
 # Bogaards et al. 2011: an unvaccinated woman's lifetime risk, before and after 50% of girls are protected
-PUBLISHED_RISK = {16: ("0.69 (0.50-0.85)", "0.49 (0.32-0.68)"), 18: ("0.68 (0.46-0.79)", "0.43 (0.26-0.57)")}
+PUBLISHED_RISK = {16: ((0.69, 0.50, 0.85), (0.49, 0.32, 0.68)), 18: ((0.68, 0.46, 0.79), (0.43, 0.26, 0.57))}
 PERFECT = hj.Vaccine({16: 1.0, 18: 1.0})
 
 
-def compare_curves(model: Bogaards, reference: Path, figures: Path | None) -> bool:
+def compare_curves(model: Bogaards, reference: Path, figures: Path | None) -> Comparison:
     before, curves = hj.equilibrium(model), evidence.read_curves(reference)
     ours = {
         (hpv, sex, measure): np.asarray(
@@ -33,12 +28,6 @@ def compare_curves(model: Bogaards, reference: Path, figures: Path | None) -> bo
         for hpv, sex, measure in curves
     }
     errors = {key: np.sqrt(np.mean((ours[key] - curves[key]) ** 2)) / curves[key].max() for key in curves}
-    hpv, sex, measure = max(errors, key=errors.__getitem__)
-    print(
-        f"Curves before vaccination (fitted): RMS error {np.median(list(errors.values())):.1%} of the "
-        f"peak in the median of {len(errors)}, at most {max(errors.values()):.1%} "
-        f"(HPV{hpv} {SEXES[sex]} {measure}); limit 5%"
-    )
     if figures:
         figure, axes = plt.subplots(4, 4, figsize=(13, 10), layout="constrained")
         for hpv, sex, measure in curves:
@@ -54,12 +43,14 @@ def compare_curves(model: Bogaards, reference: Path, figures: Path | None) -> bo
             *axes.flat[0].get_legend_handles_labels(), title="Lines: fitted. Dots: original model."
         )
         figure.savefig(figures / "dutch-fit.png", dpi=80)
-    return max(errors.values()) <= 0.05
+    median, worst = np.median(list(errors.values())), max(errors.values())
+    name = f"{len(errors)} curves before vaccination: RMS error, as a share of the peak"
+    return Comparison(name, FITTED, f"{median:.1%} in the median, {worst:.1%} at most", "5%", worst > 0.05)
 
 
 def compare_falls(
     model: Bogaards, reference: Path, name: str, waning: hj.Waning | None, limit: float
-) -> bool:
+) -> Comparison:
     def women(result: Result, hpv: int) -> float:
         return float(evidence.at_exact_ages(result.incidence[model.types.index(hpv), 0]).sum())
 
@@ -68,36 +59,46 @@ def compare_falls(
         vaccine = hj.Vaccine({hpv: efficacy, 68: 0.0}, waning)
         after = hj.equilibrium(model, hj.Vaccination(vaccine, age=10, girls=0.5, boys=0.5))
         errors[hpv, efficacy] = 100 * abs(1 - women(after, hpv) / women(before, hpv) - published)
-    hpv, efficacy = max(errors, key=errors.__getitem__)
-    print(
-        f"Falls in {name} ({'predicted' if waning else 'fitted'}): off by at most "
-        f"{max(errors.values()):.2f} points in {len(errors)} cases (HPV{hpv} at {efficacy}); limit {limit:g}"
+    worst, name = (
+        max(errors.values()),
+        f"{len(errors)} falls in women's incidence{', with waning' * bool(waning)}",
     )
-    return max(errors.values()) <= limit
+    return Comparison(
+        name,
+        PREDICTED if waning else FITTED,
+        f"{worst:.1f} points at most",
+        f"{limit:g} points",
+        worst > limit,
+    )
 
 
-def compare_clearance(model: Bogaards) -> None:
+def clearance(model: Bogaards) -> Iterator[Comparison]:
     result = hj.equilibrium(model, measures=tuple(evidence.ABNORMAL_SMEAR))
     shares = evidence.cleared(
         model, {state: x[:, 0] for state, x in result.measures.items()}, result.population[0]
     )
-    for (hpv, months, published, (low, high)), share in zip(evidence.CLEARANCE, shares, strict=True):
-        print(
-            f"Cleared by {months} months, {f'HPV{hpv}' if hpv else 'all types'} (fitted): {share:.1%}; "
-            f"published {published:.0%} ({low:.0%}-{high:.0%}), "
-            f"{'inside' if low <= share <= high else 'OUTSIDE'}"
-        )
+    for (hpv, months, *published), share in zip(evidence.CLEARANCE, shares, strict=True):
+        name = f"{f'HPV{hpv}' if hpv else 'All types'}, by {months} months"
+        yield beside(name, FITTED, share, *published, form="{:.0%}")
 
 
-def compare_lifetime_risks(model: Bogaards) -> None:
-    for when, programme in enumerate((None, hj.Vaccination(PERFECT, age=12, girls=0.5))):
-        risk = hj.lifetime_risk(model, hj.equilibrium(model, programme))
-        for hpv, published in PUBLISHED_RISK.items():
-            lane = model.types.index(hpv)
-            print(
-                f"Lifetime risk of HPV{hpv} {('before', 'after')[when]} vaccination (predicted): "
-                f"F {risk.averaged_force[lane]:.2f}, ever infected {risk.ever_infected[lane]:.2f}; "
-                f"published {published[when]}"
+def lifetime_risks(model: Bogaards) -> Iterator[Comparison]:
+    programmes = {
+        "before vaccination": None,
+        "50% of girls protected": hj.Vaccination(PERFECT, age=12, girls=0.5),
+    }
+    for hpv, published in PUBLISHED_RISK.items():
+        for (when, programme), (median, *interval) in zip(programmes.items(), published, strict=True):
+            risk, lane = hj.lifetime_risk(model, hj.equilibrium(model, programme)), model.types.index(hpv)
+            ever = f"({risk.ever_infected[lane]:.2f})"
+            yield beside(
+                f"HPV{hpv}, {when}",
+                PREDICTED,
+                risk.averaged_force[lane],
+                median,
+                interval,
+                form="{:.2f}",
+                spread=ever,
             )
 
 
@@ -127,28 +128,16 @@ def draw_efigure_2(model: Bogaards, figures: Path) -> None:
     figure.savefig(figures / "lifetime-risk.png", dpi=90)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reference", type=Path, required=True, help="the folder that holds dutch-model/")
-    parser.add_argument("--figures", type=Path, help="where to draw the fit and eFigure 2")
-    parser.add_argument("--preset", default="netherlands")
-    arguments = parser.parse_args()
-    model, reference, figures = hj.load(arguments.preset), arguments.reference, arguments.figures
-    if figures:
-        figures.mkdir(parents=True, exist_ok=True)
+def blocks(model: Bogaards, reference: Path, figures: Path | None) -> Iterator[str]:
     waning = hj.Waning(0.15, from_age=20, types=set(model.types) - {16, 18})
-    passed = [
+    original = [
         compare_curves(model, reference, figures),
         compare_falls(model, reference, "uptake-50.csv", None, 1.5),
         compare_falls(model, reference, "uptake-50-waning.csv", waning, 3),
     ]
-    compare_clearance(model)
-    compare_lifetime_risks(model)
+    require(original)
+    yield compared("Distance from the original model's output", original, "Our limit")
+    yield compared("Infections cleared", clearance(model), "Bulkmans et al. 2007")
+    yield compared("Lifetime risk F (and the share ever infected)", lifetime_risks(model))
     if figures and model.about.offsets:
         draw_efigure_2(model, figures)
-    if not all(passed):
-        sys.exit("A comparison missed its limit.")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,12 +1,10 @@
-"""Draw Figures 1-4 of Matthijsse et al. 2015 from the network model, and set its results beside the paper's.
+"""The network model beside the results of Matthijsse et al. 2015, and its Figures 1-4.
 
-    python -m experiments.validate.network --reference DIR --figures docs/figures
-
-Figure 2 and the tests rest on the grids that `fit.network` kept. The rest is simulated here.
+Figure 2 and the tests of fit rest on the grids that `fit.network` kept. The rest is simulated here.
 """
 
-import argparse
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +15,10 @@ from matplotlib.figure import Figure
 from scipy.special import expit
 
 import hpvjax as hj
-from experiments.benchmark.measuring import print_row
 from experiments.evidence import network as evidence
 from experiments.fit.network import FITS, metamodel, surface_of
+from experiments.markdown import table
+from experiments.validate.comparing import FITTED, PREDICTED, Comparison, beside, compared
 from hpvjax.calibration.metamodel import uncertainty_range
 from hpvjax.calibration.observed import likelihood_ratio
 from hpvjax.plots.chart import styled
@@ -33,11 +32,9 @@ SCENARIOS = {
 FIVE_YEARS = [(age, age + 4) for age in range(0, 100, 5)]
 ADULT, LIFE = FIVE_YEARS[3:13], [(15, 19), (20, 24), (25, 34), (35, 49), (50, 64), (65, 79)]
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
-PAPER_TRANSMISSION, PAPER_IMMUNE, PAPER_RISK = (
-    ("6.9% (5.4-8.6)", "6.7-9.0%"),
-    ("22%", "15%"),
-    ("about 50%", "25%"),
-)
+# For HPV16 and HPV18, in per cent
+PAPER_TRANSMISSION = (6.9, (5.4, 8.6)), (None, (6.7, 9.0))
+PAPER_IMMUNE, PAPER_RISK = ((22, "30-39"), (15, "30-44")), (50, 25)
 
 
 def labels(bands: Any) -> list[str]:
@@ -131,76 +128,124 @@ def immunity(figure: Figure, central: np.ndarray, ranges: np.ndarray) -> None:
     figure.axes[0].set_ylabel("Women who are immune, %")
 
 
-def print_behaviour(result: Any) -> None:
-    print_row("Behaviour, women and men", "Model", "Against")
-    print_row("Median age at debut", str(evidence.median_debut(result).round(1)), str(evidence.MEDIAN_DEBUT))
-    for name, ages, figure in (
-        ("partners_12m_2plus", (16, 85), evidence.SEVERAL_PARTNERS),
-        ("partners_12m_1plus", (25, 60), "assumed 0.8"),
-        ("chlamydia_prevalence", (15, 29), evidence.CHLAMYDIA),
-        *zip(
-            ["new_partners"] * 3, evidence.YOUNG, evidence.compartmental_partner_rates().round(2), strict=True
-        ),
-    ):
-        print_row(f"{name} at {ages}", str(np.asarray(result.mean(name, ages)).round(3)), str(figure))
-
-
-def print_fits(fits: dict[str, Any], predicted: dict[str, np.ndarray], studies: list) -> None:
-    print_row(
-        "Type",
-        "Scenario",
-        "Shapes",
-        "Transmission",
-        "Immunity",
-        "Deviance",
-        "Goodness of fit",
-        "Against Weibull",
+def behaviours(result: Any) -> Iterator[Comparison]:
+    several, chlamydia = (
+        result.mean("partners_12m_2plus", (16, 85)),
+        result.mean("chlamydia_prevalence", (15, 29)),
     )
+    for sex, people in enumerate(("women", "men")):
+        yield beside(
+            f"Median age at debut, {people}",
+            FITTED,
+            evidence.median_debut(result)[sex],
+            evidence.MEDIAN_DEBUT,
+        )
+        yield beside(
+            f"Several partners in a year, {people} of 16-85",
+            FITTED,
+            several[sex],
+            evidence.SEVERAL_PARTNERS[sex],
+            form="{:.1%}",
+        )
+        seen, *interval = evidence.CHLAMYDIA[sex]
+        yield beside(
+            f"Chlamydia, {people} of 15-29",
+            (FITTED, PREDICTED)[sex],
+            chlamydia[sex],
+            seen,
+            interval,
+            form="{:.1%}",
+        )
+    for ages, rate in zip(evidence.YOUNG, evidence.compartmental_partner_rates(), strict=True):
+        name = f"New partners a year at {ages[0]}-{ages[1]}, against the compartmental model"
+        yield beside(name, FITTED, result.mean("new_partners", ages).mean(), rate, form="{:.2f}")
+
+
+def _estimates(row: dict[str, Any], which: int, constrain: Any) -> tuple[float, str]:
+    """A fitted value, and its interval unless the best point lies at the edge of its grid."""
+    if "failed" in row:
+        return constrain(row["optimum"][which]), "(at the edge)"
+    return constrain(row["optimum"][which]), "({:.2g} to {:.3g})".format(
+        *constrain(metamodel(row).intervals[which])
+    )
+
+
+def _per_cent(x: Any) -> Any:
+    return 100 * expit(x)
+
+
+def fits_table(fits: dict[str, Any], predicted: dict[str, np.ndarray], studies: list) -> str:
+    rows = []
     for hpv, study in enumerate(studies):
         for name, (label, free) in SCENARIOS.items():
             row, deviance = fits[name][hpv], study.deviance(predicted[name][hpv])
-            ends = np.array(row["optimum"])[:, None]
-            ends = ends if "failed" in row else np.hstack([ends, metamodel(row).intervals])
-            second = (expit if name == "falling" else np.exp)(ends[1:]).round(2)
+            form, constrain = (
+                ("{:.0f}% lost {}", _per_cent) if name == "falling" else ("{:.2g} years {}", np.exp)
+            )
             fit = study.goodness_of_fit(predicted[name][hpv], free)
             ratio = likelihood_ratio(deviance, study.deviance(predicted["weibull"][hpv]), 4 - free)
-            tests = [f"χ²({x.freedom}) = {x.statistic:.1f}, p = {x.p:.2g}" for x in (fit, ratio)]
-            cells = (
-                (16, 18)[hpv],
-                label,
-                row["form"],
-                (100 * expit(ends[0])).round(1),
-                second,
-                deviance.round(1),
+            tests = [
+                f"χ²({x.freedom}) = {x.statistic:,.0f}, p {f'= {x.p:.3f}' if x.p >= 5e-4 else '< 0.001'}"
+                for x in (fit, ratio)
+            ]
+            rows.append(
+                (
+                    f"HPV{(16, 18)[hpv]}: {label}",
+                    ", ".join(f"{x:g}" for x in row["form"][1:]),
+                    "{:.1f}% {}".format(*_estimates(row, 0, _per_cent)),
+                    form.format(*_estimates(row, 1, constrain)) if len(row["optimum"]) > 1 else "",
+                    tests[0],
+                    tests[1] if free < 3 else "",
+                )
             )
-            print_row(*map(str, cells), tests[0], tests[1] if free < 3 else "", row.get("failed", ""))
-        print_row("", "Paper", "", PAPER_TRANSMISSION[hpv])
+    return table(
+        (
+            "All fitted",
+            "Shapes: infection, immunity",
+            "Per contact",
+            "Immunity",
+            "Goodness of fit",
+            "Against Weibull",
+        ),
+        rows,
+    )
 
 
-def print_lives(result: Any, immune: np.ndarray, ranges: np.ndarray) -> None:
-    print_row("Women", "Model", "Paper")
+def results(
+    model: Any, fits: dict[str, Any], result: Any, immune: np.ndarray, ranges: np.ndarray
+) -> Iterator[Comparison]:
+    yield beside("Shape of immunity, HPV16", FITTED, model.values["immunity_shape"][0], 0.25)
     for hpv, name in enumerate(("HPV16", "HPV18")):
-        peak = immune[hpv].argmax()
-        low, high = ranges[:, hpv, peak]
-        print_row(
-            f"Peak immune, {name}",
-            f"{immune[hpv, peak]:.1%} ({low:.1%}-{high:.1%}) at {ADULT[peak]}",
-            PAPER_IMMUNE[hpv],
+        chance, spread = _estimates(fits["weibull"][hpv], 0, _per_cent)
+        yield beside(
+            f"Transmission per contact, {name}, %",
+            FITTED,
+            round(chance, 1),
+            *PAPER_TRANSMISSION[hpv],
+            form="{:.1f}",
+            spread=spread,
         )
-        print_row(
-            f"Ever had {name}", f"{result.mean('infections_1plus', LIFE[-2])[hpv, 0]:.1%}", PAPER_RISK[hpv]
+        peak, (share, ages) = immune[hpv].argmax(), PAPER_IMMUNE[hpv]
+        spread = "({:.0f} to {:.0f}) at {}-{}".format(*100 * ranges[:, hpv, peak], *ADULT[peak])
+        row = beside(
+            f"Peak share of women immune, {name}, %",
+            PREDICTED,
+            100 * immune[hpv, peak],
+            share,
+            form="{:.0f}",
+            spread=spread,
         )
-    print_row("Never had either", f"{1 - result.mean('any_infections_1plus', LIFE[-2])[0]:.1%}", "46%")
+        yield row._replace(published=f"{row.published} at {ages}")
+        ever = 100 * result.mean("infections_1plus", LIFE[-2])[hpv, 0]
+        yield beside(
+            f"Women of 50-64 who have had {name}, %", PREDICTED, ever, PAPER_RISK[hpv], form="{:.0f}"
+        )
+    never = 100 - 100 * result.mean("any_infections_1plus", LIFE[-2])[0]
+    yield beside("Those who have had neither, %", PREDICTED, never, 46, form="{:.0f}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reference", type=Path, required=True)
-    parser.add_argument("--figures", type=Path, required=True)
-    parser.add_argument("--fits", type=Path, default=FITS)
-    options, model, key = parser.parse_args(), hj.load("netherlands-network"), jax.random.key(8)
-    fits, studies = json.loads(options.fits.read_text()), evidence.stand_in(options.reference)
-
+def blocks(model: Any, reference: Path, figures: Path | None) -> Iterator[str]:
+    fits, studies, key = json.loads(FITS.read_text()), evidence.stand_in(reference), jax.random.key(8)
     central = hj.simulate_network(
         model, n=120_000, burn_in=70, years=40, by_year=False, chlamydia=True, key=key
     )
@@ -209,7 +254,6 @@ def main() -> None:
         for name in SCENARIOS
     }
     again = [study.deviance(x).round(1) for study, x in zip(studies, evidence.in_bands(central), strict=True)]
-    print("Deviance of the preset in a new run:", *again)
     draws = model.draws(len(model.about.offsets["immunity_scale"]), key)
     drawn = hj.simulate_network(draws, n=40_000, burn_in=52, years=3, by_year=False, key=key, batch_size=50)
     immune, ranges = (
@@ -217,21 +261,18 @@ def main() -> None:
         uncertainty_range(evidence.in_bands(drawn, "immune", ADULT)),
     )
 
-    print_behaviour(central)
-    print_fits(fits, predicted, studies)
-    print_lives(central, immune, ranges)
-    figures = (
-        (behaviour, central, options.reference),
+    yield compared("Behaviour", behaviours(central))
+    yield compared("Infection and immunity", results(model, fits, central, immune, ranges))
+    yield fits_table(fits, predicted, studies)
+    yield "In a new run of 120,000 people, the preset's deviances are {:.0f} and {:.0f}.".format(*again)
+    panels = [
+        (behaviour, central, reference),
         (prevalence, predicted, studies),
         (lifetime, central),
         (immunity, immune, ranges),
-    )
-    for number, (draw, *arguments) in enumerate(figures, 1):
+    ]
+    for number, (draw, *arguments) in enumerate(panels, 1) if figures else ():
         with styled(9, 5.5 if number == 1 else 3.2) as figure:
             figure.set_layout_engine("constrained")
             draw(figure, *arguments)
-            figure.savefig(options.figures / f"network-{number}.png", dpi=110)
-
-
-if __name__ == "__main__":
-    main()
+            figure.savefig(figures / f"network-{number}.png", dpi=110)

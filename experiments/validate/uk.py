@@ -1,12 +1,8 @@
-"""Set the UK model beside the results of Van Effelterre et al. 2015, and draw its Figures 1-7.
+"""The UK model beside the results of Van Effelterre et al. 2015, and its Figures 1-7."""
 
-python -m experiments.validate.uk [--preset FILE] [--figures DIR]
-"""
-
-import argparse
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +10,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import hpvjax as hj
-from experiments.benchmark.measuring import print_row
 from experiments.evidence import uk as evidence
+from experiments.markdown import table
+from experiments.validate.comparing import FITTED, PREDICTED, Comparison, beside
 from hpvjax.hpv_types import members
 
-YEARS = 121
+YEARS, POINTS = 121, 5  # a fall misses if it is off by more points than that
 OTHERS = tuple(members(hj.load("uk").types)[2:])
 CIN2PLUS, CANCER = 2, 3  # among evidence.COLUMNS
 CATCH_UP = {None: (22, 28), 18: (20, 27), 25: (17, 23), 35: (16, 20)}  # years until CIN2+ and cancer halve
@@ -69,43 +66,78 @@ def after(falls: np.ndarray, years: int) -> np.ndarray:
     return falls[years - 1 : years + 1].mean(0)
 
 
-def table_1(falls: Falls) -> None:
-    print_row("Years", "Type", "Infection, women", "Infection, men", "CIN2+", "Cancer")
-    print_row(*["---"] * 6)
-    errors = []
-    for years, rows in evidence.TABLE_1.items():
-        for name, ours, published in zip(("16", "18", "All"), after(falls(), years), rows, strict=True):
-            print_row(str(years), name, *(f"{x:.1f} ({y})" for x, y in zip(ours, published, strict=True)))
-            errors += list(np.abs(ours - published))
-    print(
-        f"\n{sum(x <= 5 for x in errors)} of {len(errors)} cells within 5 points; worst {max(errors):.1f}\n"
+def _table(headings: tuple[str, ...], rows: dict[str, list[Comparison]]) -> str:
+    def kind(cells: list[Comparison]) -> str:
+        return "first fitted, others predicted" if cells[0].kind == FITTED else PREDICTED
+
+    lines = (
+        (name, kind(cells), *(f"{x.marked} ({x.published})" for x in cells)) for name, cells in rows.items()
     )
+    return table((headings[0], "Kind", *headings[1:]), lines)
 
 
-def other_results(falls: Falls) -> None:
-    published = {
-        "Lower limits of efficacy": ({"limit": "-lower"}, "70, 80"),
-        "Upper limits": ({"limit": "-upper"}, "87, 92"),
-        "No cross-protection": ({"cross": False}, "57, 75"),
-        "Cross-protection lost at 1/20 a year": ({"rate": 1 / 20}, "72-77, 83-84"),
-        "Cross-protection for 20 years": ({"until_age": 35.0}, "72-77, 83-84"),
-        "70% of girls": ({"girls": 0.7}, "74, 80"),
-        "90% of girls": ({"girls": 0.9}, "87, 94"),
-        "All girls": ({"girls": 1.0}, "91, 97"),
-        "With 20% of boys": ({"boys": 0.2}, "84, 91"),
-        "With 40% of boys": ({"boys": 0.4}, "87, 93"),
-        "With 80% of boys": ({"boys": 0.8}, "91, 97"),
-        "70% of girls, 40% of boys": ({"girls": 0.7, "boys": 0.4}, "82, 89"),
+def table_1(falls: Falls) -> Iterator[str]:
+    rows = {
+        f"{name}, after {years} years": [
+            beside(
+                "", FITTED if (years, column) == (120, 0) else PREDICTED, *pair, form="{:.1f}", within=POINTS
+            )
+            for column, pair in enumerate(zip(ours, published, strict=True))
+        ]
+        for years, by_type in evidence.TABLE_1.items()
+        for name, ours, published in zip(
+            ("HPV16", "HPV18", "All types"), after(falls(), years), by_type, strict=True
+        )
     }
-    print_row("Predicted: CIN2+, cancer", "hpvjax", "Paper")
-    print_row(*["---"] * 3)
-    for name, (scenario, theirs) in published.items():
-        print_row(f"{name}: % fall", "{:.0f}, {:.0f}".format(*after(falls(**scenario), 120)[2, 2:]), theirs)
+    yield _table(
+        (
+            "Table 1: % fall with 80% of girls (published)",
+            "Infection, women",
+            "Infection, men",
+            "CIN2+",
+            "Cancer",
+        ),
+        rows,
+    )
+    cells = [x for row in rows.values() for x in row]
+    worst = max(abs(float(x.hpvjax) - float(x.published)) for x in cells)
+    yield f"{sum(not x.misses for x in cells)} of {len(cells)} cells are within {POINTS} points. The worst is {worst:.1f} off."
+
+
+def other_results(falls: Falls) -> Iterator[str]:
+    published = {
+        "Lower limits of efficacy": ({"limit": "-lower"}, 70, 80),
+        "Upper limits": ({"limit": "-upper"}, 87, 92),
+        "No cross-protection": ({"cross": False}, 57, 75),
+        "Cross-protection lost at 1/20 a year": ({"rate": 1 / 20}, (72, 77), (83, 84)),
+        "Cross-protection for 20 years": ({"until_age": 35.0}, (72, 77), (83, 84)),
+        "70% of girls": ({"girls": 0.7}, 74, 80),
+        "90% of girls": ({"girls": 0.9}, 87, 94),
+        "All girls": ({"girls": 1.0}, 91, 97),
+        "With 20% of boys": ({"boys": 0.2}, 84, 91),
+        "With 40% of boys": ({"boys": 0.4}, 87, 93),
+        "With 80% of boys": ({"boys": 0.8}, 91, 97),
+        "70% of girls, 40% of boys": ({"girls": 0.7, "boys": 0.4}, 82, 89),
+    }
+
+    def cells(ours: Any, theirs: Any, within: float | None) -> list[Comparison]:
+        return [
+            beside(
+                "", PREDICTED, x, *((None, y) if isinstance(y, tuple) else (y,)), form="{:.0f}", within=within
+            )
+            for x, y in zip(ours, theirs, strict=True)
+        ]
+
+    rows = {
+        name: cells(after(falls(**x), 120)[2, 2:], theirs, POINTS) for name, (x, *theirs) in published.items()
+    }
+    yield _table(("% fall after 120 years (published)", "CIN2+", "Cancer"), rows)
+    rows = {}
     for oldest, theirs in CATCH_UP.items():
         curves = falls(oldest=oldest)[:, 2, 2:].T
-        halved = (np.interp(50, np.maximum.accumulate(curve), np.arange(YEARS) + 0.5) for curve in curves)
-        name = f"Catch-up at 16-{oldest}" if oldest else "No catch-up"
-        print_row(f"{name}: years to halve", *("{:.0f}, {:.0f}".format(*x) for x in (halved, theirs)))
+        halved = [np.interp(50, np.maximum.accumulate(curve), np.arange(YEARS) + 0.5) for curve in curves]
+        rows[f"Catch-up at 16-{oldest}" if oldest else "No catch-up"] = cells(halved, theirs, None)
+    yield _table(("Years to halve (published)", "CIN2+", "Cancer"), rows)
 
 
 def draw_fit(model: Any, figures: Path) -> None:
@@ -163,19 +195,10 @@ def draw_impact(falls: Falls, figures: Path) -> None:
     figure.savefig(figures / "uk-impact.png", dpi=80)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--preset", default="uk")
-    parser.add_argument("--figures", type=Path, help="where to draw")
-    arguments = parser.parse_args()
-    model = hj.load(arguments.preset)
+def blocks(model: Any, reference: Path, figures: Path | None) -> Iterator[str]:
     falls = falls_in(model)
-    table_1(falls)
-    other_results(falls)
-    if arguments.figures:
-        draw_fit(model, arguments.figures)
-        draw_impact(falls, arguments.figures)
-
-
-if __name__ == "__main__":
-    main()
+    yield from table_1(falls)
+    yield from other_results(falls)
+    if figures:
+        draw_fit(model, figures)
+        draw_impact(falls, figures)

@@ -1,7 +1,6 @@
 """The `hpvjax` command. Each subcommand imports what it needs when it runs, so that help is quick."""
 
 import gc
-import importlib.metadata
 import os
 import sys
 from pathlib import Path
@@ -163,9 +162,6 @@ def main() -> None:
     """Run a command, and turn what went wrong into one line."""
     # XLA logs a false alarm about CPU features for each program that it reads from its cache.
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    if importlib.metadata.version("jaxlib").startswith("0.10."):
-        # This line of releases has an older code generator too, which compiles twice as fast.
-        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
     gc.set_threshold(100_000)  # importing and tracing make many objects, and few that need collecting
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

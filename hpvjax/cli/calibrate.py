@@ -13,8 +13,8 @@ from ..errors import ConvergenceError, InputError, located
 from ..io.calibration import Calibration, CalibrationFile, prepare, read_calibration
 from ..io.files import validate
 from ..io.folder import REPORT, check_folder, write_results
+from .compiling import cache_compiled_programs, compile_quickly
 from .console import progress, show_table
-from .run import cache_compiled_programs
 
 CALIBRATION, PRESET, CHECKPOINT = "calibration.toml", "fitted.toml", "checkpoint.npz"
 _TABLES = ("fit.csv", "parameters.csv", "losses.csv")
@@ -60,6 +60,7 @@ def _follow(announce: Callable[[str], None]) -> Progress:
 
 def run_calibration(path: Path, out: Path, options: dict[str, Any]) -> None:
     """Check everything, fit, write the folder and print the outcome."""
+    compile_quickly()
     cache_compiled_programs()
     calibration = _described(path, options)
     check_folder(out, (CALIBRATION, PRESET, REPORT, *_TABLES, *calibration.inputs), CALIBRATION)

@@ -15,8 +15,8 @@ from ..sensitivity.knobs import Knobs
 from ..sensitivity.outputs import outputs_of
 from ..sensitivity.program import OK
 from ..sensitivity.run import sweep
+from .compiling import cache_compiled_programs
 from .console import show_table
-from .run import cache_compiled_programs
 
 SCENARIO, SAMPLES = "sweep.toml", "samples"
 _LABELS_SHOWN = 14

@@ -44,8 +44,8 @@ def _partners(slots: Slots, hosts: Hosts, network: Network, time: Array) -> dict
     prospects, table = network.prospects, network.partnerships
     recent = [prospects.ends[:, k - 1] > time - months / 12 for months in _RECENT_MONTHS for k in _AT_LEAST]
     own = [hosts.protection.dosed <= time, prospects.partners > 0, prospects.partners, *recent, time * 0 + 1]
-    stacked = jnp.stack([jnp.broadcast_to(x, slots.people).astype(time.dtype) for x in own], 1)
-    sums = _by_block(jnp.where(hosts.people.present(time)[:, None], stacked, 0))
+    stacked = jnp.stack([jnp.broadcast_to(x, slots.people).astype(time.dtype) for x in own])
+    sums = jnp.where(hosts.people.present(time)[None], stacked, 0).reshape(len(own), 2 * COHORTS, -1).sum(-1)
 
     born = hosts.people.born[table.couple]
     older_by = born - born[:, ::-1]
@@ -53,7 +53,7 @@ def _partners(slots: Slots, hosts: Hosts, network: Network, time: Array) -> dict
     blocks = jnp.where((table.end > time)[:, None], slots.block(table.couple), 2 * COHORTS)
     gaps = jnp.zeros((2 * COHORTS, 3), time.dtype).at[blocks].add(moments, mode="drop")
     names = (*_PARTNERS, "heads", "ongoing", "gap", "gap_squared")
-    counts = dict(zip(names, (*sums.T, *gaps.T), strict=True))
+    counts = dict(zip(names, (*sums, *gaps.T), strict=True))
     return counts | {"new_partners": _by_block(prospects.partners)}
 
 

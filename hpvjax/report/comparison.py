@@ -134,7 +134,7 @@ def comparison(study: Study) -> Part:
     findings = [
         f"Across {len(studies)} models, women's infections with the types that all have ({types}) fall in "
         f"the long run by {'; '.join(spans)}.",
-        f"The picture and the section on the models cover them all; the rest is for “{study.scenario.name}”.",
+        f"Apart from the comparison of the models, the report is for “{study.scenario.name}”.",
     ]
     notes = [text for each in studies[1:] for text in lost_types(each)]
     falls = {

@@ -1,7 +1,7 @@
 """A whole run: every part's tables, and the page that shows them."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,21 +34,29 @@ class Report(NamedTuple):
     summary: pd.DataFrame
 
 
-def _parts(study: Study) -> list[Part]:
-    infections = infection(study)
-    long_run, by_year = infections.tables["long_run"], infections.tables["by_year"]
+def _parts(study: Study) -> Iterator[Part]:
+    yield comparison(study)
+    yield (infections := infection(study))
     if isinstance(study, NetworkStudy):
-        own = [network(study)]
+        yield network(study)
     else:
-        own = [herd_and_elimination(study, long_run), own_disease(study, long_run, by_year)]
-        own += [cancer(study), economics(study), best_policy(study)]
-    return [comparison(study), infections, *own, assumptions(study)]
+        yield herd_and_elimination(study, infections.tables["long_run"])
+        yield own_disease(study, infections.tables["long_run"], infections.tables["by_year"])
+        yield from (part(study) for part in (cancer, economics, best_policy))
+    yield assumptions(study)
 
 
-def make_report(scenario: Scenario, announce: Callable[[str], None] = lambda _: None) -> Report:
-    """Run a scenario, telling `announce` of each stage."""
-    study = study_of(scenario, announce)
-    parts = _parts(study)
+def make_report(
+    scenario: Scenario,
+    announce: Callable[[str], None] = lambda _: None,
+    found: Callable[[str], None] = lambda _: None,
+) -> Report:
+    """Run a scenario, telling `announce` of each stage and `found` of each finding as it comes."""
+    study, parts = study_of(scenario, announce), []
+    for part in _parts(study):
+        parts.append(part)
+        for finding in part.findings:
+            found(finding)
     announce("Writing")
     headlines = {heading: cells for part in parts for heading, cells in part.summary.items()}
     summary = pd.DataFrame.from_dict(headlines, orient="index").fillna("–").reset_index(names="")

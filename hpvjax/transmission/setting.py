@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
-from jax import Array, lax
+from jax import Array
 
 from ..kernels.characteristics import Yearly
 from ..kernels.contact import Contact, GroupedContact, meetings
@@ -31,23 +31,6 @@ class Span(NamedTuple):
     run_in: int
 
 
-def _force_from(parts: Any, within: bool = True) -> Array:
-    contact, transmission, weights, infectious = parts
-    prevalence = combine(weights, infectious) if isinstance(weights, tuple) else weights * infectious[1:]
-    return transmission[None, :, None] * meetings(contact, prevalence, within)
-
-
-@eqx.filter_custom_jvp
-def _force(parts: Any) -> Array:
-    return lax.cond(parts[0].has_within, _force_from, lambda x: _force_from(x, within=False), parts)
-
-
-@_force.def_jvp
-def _force_tangent(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """Kernels that are zero still have a derivative, so the tangent never takes the short cut."""
-    return _force(*primals), eqx.filter_jvp(_force_from, primals, tangents)[1]
-
-
 class Setting(eqx.Module):
     """A model's population at one step size: all that depends on neither infection nor vaccination."""
 
@@ -67,7 +50,9 @@ class Setting(eqx.Module):
 
     def force_of_infection(self, sex: int, infectious: Array) -> Array:
         """The force [class, type, age] on one sex, from the other's infectious shares of the living."""
-        return _force((self.contacts[sex], self.transmission[sex], self.to_prevalence[1 - sex], infectious))
+        weights = self.to_prevalence[1 - sex]
+        shares = combine(weights, infectious) if isinstance(weights, tuple) else weights * infectious[1:]
+        return self.transmission[sex][None, :, None] * meetings(self.contacts[sex], shares)
 
     @abc.abstractmethod
     def side(self, sex: int, chain: Chain, year: Array) -> Any:
