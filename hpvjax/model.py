@@ -77,6 +77,20 @@ class Knots(NamedTuple):
     shape: Literal["bands", "smooth", "linear"]
 
 
+@functools.cache
+def _basis(knots: Knots, ages: range) -> np.ndarray:
+    """Non-negative weights [knot, age] that sum to one at each age."""
+    middle = np.asarray(ages) + 0.5
+    points = np.eye(len(knots.ages))
+    if knots.shape == "bands":
+        return points[:, np.maximum(np.searchsorted(knots.ages, middle) - 1, 0)]
+    # Cutting the corners of the control polygon again and again gives its quadratic B-spline.
+    for _ in range(6):
+        cuts = np.stack([0.75 * points[:-1] + 0.25 * points[1:], 0.25 * points[:-1] + 0.75 * points[1:]], 1)
+        points = np.concatenate([points[:1], cuts.reshape(-1, len(knots.ages)), points[-1:]])
+    return np.stack([np.interp(middle, points @ knots.ages, weight) for weight in points.T])
+
+
 class Source(NamedTuple):
     """Where a parameter's value came from."""
 
@@ -139,6 +153,17 @@ class Model(Readable, eqx.Module):
     def parameters(self) -> dict[str, Array]:
         """Name -> array, under the names that `replace`, calibration and scenario files use."""
         return {name: jnp.asarray(self.values[name]) for name in self.PARAMETERS}
+
+    def curve(self, name: str) -> Array:
+        """A parameter for every year of age; `parameters` may hold it at only a few."""
+        if name not in (
+            curves := [x for x, parameter in self.PARAMETERS.items() if parameter.axes[-1:] == ("age",)]
+        ):
+            raise unknown("age curve", name, curves)
+        values, knots = jnp.asarray(self.values[name]), dict(self.knots).get(name)
+        if knots is None:
+            return values
+        return jnp.matmul(values, _basis(knots, self.AGES).astype(values.dtype), precision="highest")
 
     def replace(self, **values: Any) -> Self:
         """A new model with some parameters changed. Traceable.

@@ -33,9 +33,8 @@ class Programme(NamedTuple):
 
 def inputs(model: Any) -> dict[str, np.ndarray]:
     """A model's parameters, with the curves for every year of age."""
-    from hpvjax.population.curves import curve
 
-    values = model.parameters() | {name: curve(model, name) for name in CURVES}
+    values = model.parameters() | {name: model.curve(name) for name in CURVES}
     return {name: np.asarray(x, float) for name, x in values.items()}
 
 

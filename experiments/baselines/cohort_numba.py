@@ -12,7 +12,6 @@ import numpy as np
 from numpy.random import random
 from scipy.linalg import expm
 
-from hpvjax.population.curves import curve
 from hpvjax.prevention.screening import TESTS, Screening
 
 MEASURES = (
@@ -94,7 +93,7 @@ def chances(model: Any, result: Any, screening: Screening) -> tuple[Chances, Pro
         by_age = np.asarray(by_age, float)
         return (by_age[age] + by_age[np.append(age[1:], 99)]) / 4
 
-    worsens = np.asarray(curve(model, "cancer_progression"))[10:].reshape(-1, 5).mean(1)
+    worsens = np.asarray(model.curve("cancer_progression"))[10:].reshape(-1, 5).mean(1)
     starts = np.arange(10, 100, 5)
     treated = (np.clip(starts + 5, *p["treatment_ages"]) - np.clip(starts, *p["treatment_ages"])) / 5
     treated *= p["treatment_rate"] * screening.continuous_treatment
@@ -122,8 +121,8 @@ def chances(model: Any, result: Any, screening: Screening) -> tuple[Chances, Pro
         ),
         np.array([expm(rates - np.diag(rates.sum(1))).cumsum(1) for rates in switches]),
         -np.expm1(-np.stack([force, force * (1 - efficacy) * leaky])),
-        -np.expm1(-between_steps(curve(model, "mortality")[0])),
-        -np.expm1(-between_steps(curve(model, "hysterectomy_rate"))),
+        -np.expm1(-between_steps(model.curve("mortality")[0])),
+        -np.expm1(-between_steps(model.curve("hysterectomy_rate"))),
         -np.expm1(-np.diff(hazard)),
         *(uptake, dose_step, np.ones(len(types)) if leaky else efficacy, leaky, -np.expm1(-waning / 4)),
     )

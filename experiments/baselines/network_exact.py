@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from hpvjax.population.curves import curve
 from hpvjax.population.preference import age_preference
 
 SUSCEPTIBLE, INFECTED, IMMUNE, REMOVED = range(4)
@@ -51,7 +50,7 @@ class Exact:
 
     def __init__(self, model: Any, n: int, seed: int, programme: dict[str, Any] | None = None) -> None:
         self.p = {
-            name: np.asarray(curve(model, name) if "age" in parameter.axes else model.values[name]).tolist()
+            name: np.asarray(model.curve(name) if "age" in parameter.axes else model.values[name]).tolist()
             for name, parameter in model.PARAMETERS.items()
         }
         self.preference = np.asarray(

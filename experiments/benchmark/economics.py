@@ -20,7 +20,6 @@ from experiments.evidence.economics import TABLE_6, Analyses, Case, case
 from hpvjax.batching import cores
 from hpvjax.economics import posterior
 from hpvjax.economics.inputs import TYPES
-from hpvjax.population.curves import curve
 
 DRAWS = 5000
 MANY_DRAWS = """
@@ -46,7 +45,7 @@ def baseline(model: Any) -> functools.partial:
         )
         for x in Case().strategies()
     ]
-    return functools.partial(plain.Cohort(p, np.asarray(curve(model, "mortality"), float)).simulate, effects)
+    return functools.partial(plain.Cohort(p, np.asarray(model.curve("mortality"), float)).simulate, effects)
 
 
 def icer(costs: np.ndarray, effects: np.ndarray) -> tuple[float, float]:

@@ -18,7 +18,6 @@ import hpvjax as hj
 from experiments.benchmark.measuring import Row, Timing, Work, duration, run_command, versus
 from hpvjax.network import engine, inputs, simulate
 from hpvjax.network.slots import Slots
-from hpvjax.population.curves import curve
 from hpvjax.prevention.vaccination import alike
 
 N, BURN_IN, YEARS, PEER_YEARS = 50_000, 10, 30, 20
@@ -30,7 +29,7 @@ def peer(python: Path, model: Any) -> float:
         "n": N,
         "years": PEER_YEARS,
         "step": model.STEP,
-        "mortality": curve(model, "mortality").tolist(),
+        "mortality": model.curve("mortality").tolist(),
         "pyramid": inputs.residents(model).sum(0).tolist(),
         "transmission": model.values["transmission_probability"].tolist(),
         "durations": model.values["partnership_duration"].tolist(),

@@ -13,7 +13,7 @@ import hpvjax as hj
 from hpvjax.calibration.curves import History
 from hpvjax.calibration.observer import Observer
 from hpvjax.economics.inputs import CANCERS, SITES
-from hpvjax.population.curves import curve, survival
+from hpvjax.population.curves import survival
 
 SEXES = {"female": "Women", "male": "Men"}
 
@@ -56,7 +56,7 @@ def registry(folder: Path) -> None:
 
     lives = {sex: folder / f"TablePop_{word}2020.txt" for sex, word in SEXES.items()}
     ours, preset = (
-        survival(curve(hj.load("netherlands", **x), "mortality")) for x in ({"mortality": lives}, {})
+        survival(hj.load("netherlands", **x).curve("mortality")) for x in ({"mortality": lives}, {})
     )
     np.testing.assert_allclose(ours[:, 5::5], preset[:, 5::5], rtol=1e-3)
     options = {"population": people["female"], "hpv": "all", "measure": "cancers", "years": (2015, 2019)}

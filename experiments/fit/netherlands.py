@@ -26,7 +26,6 @@ from experiments.fit.saving import as_preset
 from hpvjax.calibration.laplace import jacobian, whitening
 from hpvjax.calibration.space import Space
 from hpvjax.kernels import safe
-from hpvjax.population.curves import curve
 from hpvjax.presets import SETTINGS
 from hpvjax.transmission.bogaards import YOUNGEST_ACTIVE, Bogaards
 from hpvjax.transmission.results import Result
@@ -125,10 +124,10 @@ def lesion_misfits(model: Bogaards, result: Result) -> list[Array]:
 
 def behaviour_misfits(model: Bogaards, population: Array) -> list[Array]:
     """Published summaries of behaviour, and the priors: smooth curves, like sexes, and like types."""
-    rates = jnp.stack([curve(model, "partner_rate_low"), *curve(model, "partner_rate_high")])[:, 15:71]
-    debut = curve(model, "debut_rate")[:, YOUNGEST_ACTIVE:]
+    rates = jnp.stack([model.curve("partner_rate_low"), *model.curve("partner_rate_high")])[:, 15:71]
+    debut = model.curve("debut_rate")[:, YOUNGEST_ACTIVE:]
     by_median = debut[:, :5].sum(1) + (evidence.MEDIAN_DEBUT - 17) * debut[:, 5]
-    hysterectomy = curve(model, "hysterectomy_rate")
+    hysterectomy = model.curve("hysterectomy_rate")
     operations = (hysterectomy * jnp.exp(-jnp.cumsum(hysterectomy)) * population).sum() / population.sum()
     misfits = [
         (rates.mean(1) - np.array([0.3, 1.3, 1.5])) / np.array([0.02, 0.05, 0.05]),

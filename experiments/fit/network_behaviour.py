@@ -23,7 +23,6 @@ from hpvjax.calibration.grid import Grid, grid_search
 from hpvjax.calibration.noisy_descent import averaging, descend
 from hpvjax.calibration.observed import Normal
 from hpvjax.network.inputs import residents
-from hpvjax.population.curves import curve
 from hpvjax.presets import SETTINGS
 
 COMMAND = "python -m experiments.fit.network_behaviour"
@@ -56,7 +55,7 @@ def stationary(model: Any) -> Any:
 
     def surplus(share: float) -> float:
         women = residents(model.replace(immigrant_share=share))[0]
-        return float((women * curve(model, "fertility")).sum() / 2 - (1 - share))
+        return float((women * model.curve("fertility")).sum() / 2 - (1 - share))
 
     return model.replace(immigrant_share=brentq(surplus, 0, 0.9))
 

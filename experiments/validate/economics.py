@@ -17,13 +17,13 @@ from experiments.markdown import table
 from experiments.validate import economics_figures
 from experiments.validate.comparing import PREDICTED, Comparison, beside, compared, require
 from hpvjax.economics.inputs import CANCERS, SEX_OF, TYPES
-from hpvjax.population.curves import curve, survival
+from hpvjax.population.curves import survival
 
 
 def table_1() -> str:
     p = hj.economic_inputs().values
-    shares = np.array([*p["lesion_types"], *(counts / counts.sum() for counts in p["cancer_types"])])
-    ours = shares[:, [TYPES.index(hpv) for hpv in published.TABLE_1_TYPES]]
+    shares = [*p["lesion_types"], *(counts / counts.sum() for counts in p["cancer_types"])]
+    ours = np.array([[row[TYPES.index(hpv)] for hpv in published.TABLE_1_TYPES] for row in shares])
     gap = np.abs(ours - list(published.TABLE_1.values())).max()
     return (
         f"Table 1 is an input. Its {ours.size} shares of types differ from the preset's by at most {gap:.5f}."
@@ -31,7 +31,7 @@ def table_1() -> str:
 
 
 def table_2(model: Any, infections: np.ndarray) -> Iterator[Comparison]:
-    cases, alive = hj.economic_inputs().values["cancer_cases"], survival(curve(model, "mortality"))
+    cases, alive = hj.economic_inputs().values["cancer_cases"], survival(model.curve("mortality"))
     for name, sex, counts, mean in zip(CANCERS, SEX_OF, cases, published.TABLE_2_MEANS, strict=True):
         simple, printed = (hj.fit_latency(infections[sex], counts, x) for x in (None, alive[sex]))
         other = f"({printed.mean:.1f})" if printed.finite else "(no finite optimum)"

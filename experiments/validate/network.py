@@ -191,7 +191,7 @@ def fits_table(fits: dict[str, Any], predicted: dict[str, np.ndarray], studies: 
             rows.append(
                 (
                     f"HPV{(16, 18)[hpv]}: {label}",
-                    ", ".join(f"{x:g}" for x in row["form"][1:]),
+                    ", ".join(f"{x:g}" for x in row["form"] if not isinstance(x, str)),
                     "{:.1f}% {}".format(*_estimates(row, 0, _per_cent)),
                     form.format(*_estimates(row, 1, constrain)) if len(row["optimum"]) > 1 else "",
                     tests[0],

@@ -101,7 +101,8 @@ def table_1(falls: Falls) -> Iterator[str]:
     )
     cells = [x for row in rows.values() for x in row]
     worst = max(abs(float(x.hpvjax) - float(x.published)) for x in cells)
-    yield f"{sum(not x.misses for x in cells)} of {len(cells)} cells are within {POINTS} points. The worst is {worst:.1f} off."
+    close = sum(not x.misses for x in cells)
+    yield f"{close} of {len(cells)} cells are within {POINTS} points. The worst is {worst:.1f} off."
 
 
 def other_results(falls: Falls) -> Iterator[str]:

@@ -9,7 +9,7 @@ from jax import Array
 from ..errors import InputError
 from ..kernels import exponential, safe
 from ..model import Model, Parameter
-from ..population.curves import between, curve
+from ..population.curves import between
 from ..transmission.bogaards import Bogaards
 
 AGES = range(10, 100)
@@ -104,7 +104,7 @@ def ladder(model: BogaardsWithCancer, continuous_treatment: Array | float = 0.0)
         CIN1: p["cin1_progression"],
         CIN23: p["cin3_onset"] * p["cin3_onset_multiplier"],
         range(CIN3, FIGO1): p["cin3_progression"] * (1 + p["cin3_progression_rise"]) ** stage,
-        FIGO1: by_band(curve(model, "cancer_progression")),
+        FIGO1: by_band(model.curve("cancer_progression")),
     }
     ending: dict[int | range, Array] = {
         ACUTE: p["acute_exit_rate"] * (1 - p["persistence_probability"]),

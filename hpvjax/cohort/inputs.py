@@ -17,7 +17,7 @@ from jax import Array
 from ..errors import InputError
 from ..kernels import exponential, safe
 from ..population.by_age import FORCE
-from ..population.curves import between, curve
+from ..population.curves import between
 from ..prevention.coverage import LONG_RUN, coverage, doses_between
 from ..prevention.screening import Screening
 from ..prevention.vaccination import Vaccination, alike
@@ -67,7 +67,7 @@ def course(model: BogaardsWithCancer, visits: Visits) -> Course:
     """The chances that do not depend on vaccination."""
     death, hysterectomy = (
         -jnp.expm1(-STEP * _between_steps(rate))
-        for rate in (curve(model, "mortality")[WOMEN], curve(model, "hysterectomy_rate"))
+        for rate in (model.curve("mortality")[WOMEN], model.curve("hysterectomy_rate"))
     )
     switches = jnp.moveaxis(model.class_rates()[WOMEN], -1, 0)
     return Course(

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from ..model import Model
-from ..population.curves import curve, person_years, survival
+from ..population.curves import person_years, survival
 from ..prevention.coverage import LONG_RUN, coverage, doses_between
 from ..prevention.vaccination import Vaccination
 from .arrays import backend, compiled_if_traced, contract, divide
@@ -78,7 +78,7 @@ def _onsets(p: dict[str, Array], lived: Array, per_birth: Array, discount: Array
 @jax.jit
 def life_table_of(model: Model) -> tuple[Array, Array]:
     """The share of a birth cohort [sex, age] alive at each birthday, and its person-years at each age."""
-    mortality = curve(model, "mortality")
+    mortality = model.curve("mortality")
     return survival(mortality), person_years(mortality)
 
 

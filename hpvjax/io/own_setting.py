@@ -10,7 +10,6 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, located
 from ..model import SEXES, Model, Source
-from ..population.curves import curve
 from ..transmission.bogaards import YOUNGEST_ACTIVE
 from . import by_age
 from .by_age import Entry, is_source, read_by_age
@@ -85,7 +84,7 @@ def _rates(name: str, entries: list[Entry]) -> list[Entry]:
 
 def _by_age(model: Model, name: str, source: by_age.Source) -> np.ndarray:
     """Ages and sexes that the table leaves out keep the model's values."""
-    axes, values = model.PARAMETERS[name].axes, np.array(curve(model, name), float)
+    axes, values = model.PARAMETERS[name].axes, np.array(model.curve(name), float)
     classes = next((axis for axis in axes if isinstance(axis, int)), None)
     curves: dict[tuple[int, ...], list[Entry]] = {}
     entries = read_by_age(source, [name, "rate", *_COLUMNS.get(name, ())])

@@ -11,7 +11,6 @@ from jax.scipy.special import gammainc, gammaln
 
 from ..kernels import safe
 from ..kernels.hazards import accumulate
-from ..population.curves import curve
 from ..population.preference import YOUNGEST_ACTIVE, age_preference
 from .matthijsse import INFECTION, Matthijsse
 
@@ -58,8 +57,8 @@ class Disease(NamedTuple):
 
 def residents(model: Matthijsse) -> Array:
     """The expected share [sex, age] of a birth cohort, immigrants included, that lives in the country."""
-    rate = curve(model, "mortality") + curve(model, "emigration_rate")[None]
-    level, weights = jnp.cumsum(rate, -1) - rate / 2, curve(model, "immigration_age")
+    rate = model.curve("mortality") + model.curve("emigration_rate")[None]
+    level, weights = jnp.cumsum(rate, -1) - rate / 2, model.curve("immigration_age")
     come = (np.tri(COHORTS) - np.eye(COHORTS) / 2).astype(rate.dtype) * (weights / weights.sum())[None]
     stayed = jnp.exp(-jnp.maximum(level[:, :, None] - level[:, None], 0))
     share = model.values["immigrant_share"]
@@ -77,23 +76,23 @@ def society(model: Matthijsse, n: Array) -> Society:
 def _society(model: Matthijsse, n: Array) -> Society:
     p = model.values
     ages = jnp.asarray(model.AGES, p["mortality"].dtype)
-    arrival, contacts = accumulate(curve(model, "immigration_age")), curve(model, "contact_rate")
+    arrival, contacts = accumulate(model.curve("immigration_age")), model.curve("contact_rate")
     factor = gammainc(p["activity_shape"], p["activity_shape"] * np.exp(LOG_FACTORS).astype(ages.dtype))
     return Society(
         cohort_size=n / residents(model).sum(),
-        fertility=curve(model, "fertility"),
+        fertility=model.curve("fertility"),
         immigrant_share=p["immigrant_share"],
         arrival=arrival / arrival[-1],
-        leaving=accumulate(curve(model, "mortality") + curve(model, "emigration_rate")[None]),
-        hysterectomy=accumulate(curve(model, "hysterectomy_rate")),
-        debut=accumulate(jnp.where(ages[None] >= YOUNGEST_ACTIVE, curve(model, "debut_rate"), 0)),
+        leaving=accumulate(model.curve("mortality") + model.curve("emigration_rate")[None]),
+        hysterectomy=accumulate(model.curve("hysterectomy_rate")),
+        debut=accumulate(jnp.where(ages[None] >= YOUNGEST_ACTIVE, model.curve("debut_rate"), 0)),
         factor=factor.at[0].set(0).at[-1].set(1),
-        activity=accumulate(curve(model, "activity")),
+        activity=accumulate(model.curve("activity")),
         availability=1 / jnp.maximum(p["availability_wait"], _INSTANT),
         search_time=jnp.maximum(p["search_time"], SHORTEST_SEARCH),
         acquaintances=p["acquaintances"],
         preference=age_preference(p, ages),
-        steady=curve(model, "steady_probability"),
+        steady=model.curve("steady_probability"),
         steady_limit=p["steady_limit"],
         duration=p["partnership_duration"],
         contacts=jnp.stack([p["casual_contact_factor"] * contacts, contacts]),

@@ -7,7 +7,7 @@ from jax import Array
 
 from ..kernels import safe
 from ..model import Parameter
-from ..population.curves import between, curve
+from ..population.curves import between
 from ..population.mixing import BalancedMixing
 from ..population.preference import AGE_PREFERENCE, YOUNGEST_ACTIVE, age_preference
 from .system import Characteristics, CompartmentalModel, Flow, NaturalHistory, System
@@ -55,7 +55,7 @@ class Bogaards(CompartmentalModel):
         ages = jnp.asarray(self.AGES, p["mortality"].dtype)
         return System(
             transmission_probability=jnp.stack([p["transmission_probability"]] * 2),
-            mortality=curve(self, "mortality"),
+            mortality=self.curve("mortality"),
             ageing=Characteristics(self.class_rates(), YOUNGEST_ACTIVE),
             mixing=BalancedMixing(
                 self.partner_rates(), age_preference(p, ages), p["class_mixing"], p["partnership_balance"]
@@ -82,7 +82,7 @@ class Bogaards(CompartmentalModel):
                 Flow("cin23", "immune", clears),
                 Flow("cin23", "immune", p["treatment_rate"] * between(ages, *p["treatment_ages"])),
                 Flow("immune", "susceptible", p["immunity_waning"][:, None]),
-                *(Flow(state, "hysterectomy", curve(self, "hysterectomy_rate")) for state in states),
+                *(Flow(state, "hysterectomy", self.curve("hysterectomy_rate")) for state in states),
             ],
             infectious=("acute", "cin1", "cin23"),
             events={"cin2plus_incidence": [("cin1", "cin23")]},
@@ -103,23 +103,23 @@ class Bogaards(CompartmentalModel):
     def class_rates(self) -> Array:
         """Yearly rates of debut and of changing class, [sex, to, from, age]."""
         ages = jnp.asarray(self.AGES)
-        debut = jnp.where(ages[None] >= YOUNGEST_ACTIVE, curve(self, "debut_rate"), 0)
+        debut = jnp.where(ages[None] >= YOUNGEST_ACTIVE, self.curve("debut_rate"), 0)
         weights = self.parameters()["debut_classes"]
         low, high, very_high = safe.divide(weights, weights.sum())
         none = jnp.zeros_like(debut)
         to_from = [
             [none, none, none, none],
-            [low * debut, none, curve(self, "switch_high_to_low"), none],
-            [high * debut, curve(self, "switch_low_to_high"), none, curve(self, "switch_very_high_to_high")],
-            [very_high * debut, none, curve(self, "switch_high_to_very_high"), none],
+            [low * debut, none, self.curve("switch_high_to_low"), none],
+            [high * debut, self.curve("switch_low_to_high"), none, self.curve("switch_very_high_to_high")],
+            [very_high * debut, none, self.curve("switch_high_to_very_high"), none],
         ]
         return jnp.moveaxis(jnp.array(to_from), 2, 0)
 
     def partner_rates(self) -> Array:
         """New partners sought per year, [sex, class, age]."""
-        high = curve(self, "partner_rate_high")
+        high = self.curve("partner_rate_high")
         low, very_high = (
-            curve(self, "partner_rate_low")[None],
+            self.curve("partner_rate_low")[None],
             self.parameters()["partner_rate_very_high"][:, None],
         )
         return jnp.stack(jnp.broadcast_arrays(low, high, very_high), axis=1)

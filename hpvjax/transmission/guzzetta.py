@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from ..kernels import safe
 from ..model import Parameter
-from ..population.curves import between, curve
+from ..population.curves import between
 from ..population.debut import YOUNGEST, hernes_log_survival
 from ..population.mixing import PreferredMixing
 from .system import CompartmentalModel, Flow, NaturalHistory, System, YearClasses
@@ -82,10 +82,10 @@ class Guzzetta(CompartmentalModel):
             -jnp.diff(jax.vmap(hernes_log_survival, (None, 0, 0, 0))(birthdays, *hernes))
         )
         levels = safe.divide(p["debut_classes"], p["debut_classes"].sum(1, keepdims=True))
-        women = p["partner_rate"][:, None] * curve(self, "partner_rate_by_age")[None]
+        women = p["partner_rate"][:, None] * self.curve("partner_rate_by_age")[None]
         return System(
             transmission_probability=jnp.repeat(p["transmission_probability"][:, None], len(self.types), 1),
-            mortality=curve(self, "mortality"),
+            mortality=self.curve("mortality"),
             ageing=YearClasses(debut=levels[..., None] * debut[:, None]),
             mixing=PreferredMixing(
                 jnp.stack([women, jnp.ones_like(women)]), p["age_mixing"], p["class_mixing"], 0.0
@@ -121,7 +121,7 @@ class Guzzetta(CompartmentalModel):
             rate = p[f"{lesion}_regression"]
             flows += [*clearing(lesion, q * rate), Flow(lesion, "infected", (1 - q) * rate)]
         for state, after in zip((*plain, *LESIONS), (*operated, *[operated[1]] * len(LESIONS)), strict=True):
-            flows.append(Flow(state, after, curve(self, "hysterectomy_rate")))
+            flows.append(Flow(state, after, self.curve("hysterectomy_rate")))
         invited = between(jnp.asarray(self.AGES, z.dtype), *p["screening_ages"])
         found = p["screening_sensitivity"] * p["colposcopy_attendance"] * p["colposcopy_sensitivity"]
         for k, lesion in enumerate(LESIONS):

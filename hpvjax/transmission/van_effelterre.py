@@ -8,7 +8,6 @@ from jax import Array
 
 from ..kernels import safe
 from ..model import Parameter
-from ..population.curves import curve
 from ..population.mixing import PreferredMixing
 from .system import CompartmentalModel, Flow, NaturalHistory, System, YearClasses
 
@@ -61,7 +60,7 @@ class VanEffelterre(CompartmentalModel):
 
     def system(self) -> System:
         """Classes are drawn anew on entering each mixing group."""
-        p, weights = self.parameters(), curve(self, "class_weights")
+        p, weights = self.parameters(), self.curve("class_weights")
         redraw = (
             safe.divide(weights, weights.sum(1, keepdims=True)) * np.isin(self.AGES, MIXING_AGES)[None, None]
         )
@@ -69,9 +68,9 @@ class VanEffelterre(CompartmentalModel):
         shares = p["age_mixing"], p["class_mixing"], p["partnership_balance"]
         return System(
             transmission_probability=jnp.stack([p["transmission_probability"]] * 2),
-            mortality=curve(self, "mortality"),
+            mortality=self.curve("mortality"),
             ageing=YearClasses(redraw=redraw, population_growth=p["population_growth"]),
-            mixing=PreferredMixing(curve(self, "partner_rate"), *shares, groups=groups),
+            mixing=PreferredMixing(self.curve("partner_rate"), *shares, groups=groups),
         )
 
     def histories(self) -> tuple[NaturalHistory, NaturalHistory]:
@@ -96,7 +95,7 @@ class VanEffelterre(CompartmentalModel):
             Flow("cin3", "cancer", by_type("cin3_progression") * age ** by_type("cin3_progression_ageing")),
             Flow("cancer", "cured", p["cure_rate"]),
         ]
-        smears = safe.divide(curve(self, "screening_by_age"), p["screening_interval"])
+        smears = safe.divide(self.curve("screening_by_age"), p["screening_interval"])
         removed = p["screening_sensitivity"] * p["treated_share"] * p["treatment_success"]
         for grade, lesion in enumerate(LESIONS):
             for to, share in (

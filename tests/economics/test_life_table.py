@@ -10,7 +10,6 @@ import hpvjax as hj
 from experiments.baselines import sollie_numpy as plain
 from hpvjax.economics.inputs import TYPES
 from hpvjax.economics.life_table import positive_survival
-from hpvjax.population.curves import curve
 
 
 def plain_version(model, inputs, offer):
@@ -21,7 +20,7 @@ def plain_version(model, inputs, offer):
         result = hj.equilibrium(model, programme)
         return tuple(np.asarray(x, float)[lanes] for x in (result.incidence, result.prevalence))
 
-    cohort, before = plain.Cohort(p, np.asarray(curve(model, "mortality"), float)), infections(None)
+    cohort, before = plain.Cohort(p, np.asarray(model.curve("mortality"), float)), infections(None)
     old, new, fixed = offer("bivalent"), offer("nonavalent", 0.4), (0.356, 0.342)
     effects = [
         plain.effect_of(p, before, infections(old), 120_000 * 70, 0.0),

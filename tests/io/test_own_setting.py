@@ -3,7 +3,6 @@ import pytest
 
 import hpvjax as hj
 from hpvjax.io.scenario import Record, read_scenario
-from hpvjax.population.curves import curve
 from hpvjax.presets import SCENARIO
 
 RATES = 1e-4 * np.exp(np.arange(100) / 12)
@@ -32,7 +31,7 @@ def table(tmp_path):
 def test_every_form_of_life_table_gives_its_rates_and_leaves_the_other_sex(model, table, columns):
     mine = hj.load("netherlands", mortality={"F": table(*columns)})
     np.testing.assert_allclose(mine.values["mortality"][0, :99], RATES[:99], rtol=1e-6)
-    np.testing.assert_allclose(mine.values["mortality"][1], curve(model, "mortality")[1])
+    np.testing.assert_allclose(mine.values["mortality"][1], model.curve("mortality")[1])
     assert mine.source_of("mortality").detail == "read from t.csv"
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from hpvjax.kernels.contact import meetings
-from hpvjax.population.curves import curve, person_years
+from hpvjax.population.curves import person_years
 from hpvjax.population.mixing import BalancedMixing
 
 
@@ -54,10 +54,10 @@ def test_person_years_integrate_survival():
 
 def test_bands_are_steps_and_smooth_curves_keep_straight_lines(model):
     np.testing.assert_allclose(
-        curve(model, "mortality")[0, [0, 1, 4, 5, 99]] * 1000,
+        model.curve("mortality")[0, [0, 1, 4, 5, 99]] * 1000,
         [3.225, 0.158, 0.158, 0.058, 336.466],
         rtol=1e-6,
     )
     knots = np.array(dict(model.knots)["partner_rate_low"].ages)
-    line = curve(model.replace(partner_rate_low=knots / 100), "partner_rate_low")
+    line = model.replace(partner_rate_low=knots / 100).curve("partner_rate_low")
     np.testing.assert_allclose(line, np.clip(np.arange(100) + 0.5, knots[0], knots[-1]) / 100, rtol=1e-5)
