@@ -163,11 +163,12 @@ def behaviours(result: Any) -> Iterator[Comparison]:
 
 def _estimates(row: dict[str, Any], which: int, constrain: Any) -> tuple[float, str]:
     """A fitted value, and its interval unless the best point lies at the edge of its grid."""
-    if "failed" in row:
-        return constrain(row["optimum"][which]), "(at the edge)"
-    return constrain(row["optimum"][which]), "({:.2g} to {:.3g})".format(
-        *constrain(metamodel(row).intervals[which])
+    ends = (
+        "at the edge"
+        if "failed" in row
+        else " to ".join(map("{:.1f}".format, constrain(metamodel(row).intervals[which])))
     )
+    return constrain(row["optimum"][which]), f"({ends})"
 
 
 def _per_cent(x: Any) -> Any:
@@ -180,7 +181,7 @@ def fits_table(fits: dict[str, Any], predicted: dict[str, np.ndarray], studies: 
         for name, (label, free) in SCENARIOS.items():
             row, deviance = fits[name][hpv], study.deviance(predicted[name][hpv])
             form, constrain = (
-                ("{:.0f}% lost {}", _per_cent) if name == "falling" else ("{:.2g} years {}", np.exp)
+                ("{:.0f}% lost {}", _per_cent) if name == "falling" else ("{:.2f} years {}", np.exp)
             )
             fit = study.goodness_of_fit(predicted[name][hpv], free)
             ratio = likelihood_ratio(deviance, study.deviance(predicted["weibull"][hpv]), 4 - free)

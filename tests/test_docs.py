@@ -1,0 +1,109 @@
+"""Every code block of the README and the manual, and every link between their pages."""
+
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+from typer.testing import CliRunner
+
+import hpvjax as hj
+from hpvjax.cli import app
+from hpvjax.io.calibration import read_calibration
+from hpvjax.io.scenario import read_scenario
+from hpvjax.io.sweep import read_sweep_job
+from hpvjax.presets import SCENARIO
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+BLOCKS = {
+    name: re.findall(r"(?ms)^```(\w*)\n(.*?)^```", path.read_text("utf-8")) for name, path in PAGES.items()
+}
+# Little runs in these, and no other test runs their programs.
+UNOPTIMISED = {"interface", "own-model", "policy", "sweeps"}
+# What .ci/run does to get here.
+INSTALLING = ("python3 -m venv .venv", ".venv/bin/pip install", ".venv/bin/pytest")
+
+
+def write_tables():
+    """The files of a user's own that the manual names, made up."""
+    bands = [f"{age}-{age + 4}" for age in range(0, 100, 5)]
+    for name, count in {"women": 500_000, "men": 500_000, "cervix": 50}.items():
+        pd.DataFrame(count, pd.Index(range(2015, 2020), name="year"), bands).to_csv(f"{name}.txt", sep="\t")
+    for sex in ("women", "men"):
+        pd.DataFrame({"age": range(100), "mx": np.geomspace(1e-4, 0.3, 100)}).to_csv(
+            f"life-{sex}.txt", index=False
+        )
+    pd.DataFrame({"age": ["15-19", "20-24"], "rate": [0.2, 0.3]}).to_csv("debut.csv", index=False)
+    pd.DataFrame({"age": ["15-19", "20-24"], "rate": [2, 3]}).to_excel("partners.xlsx", index=False)
+    pd.DataFrame({"age": ["15-29", "30-44"], "rate": [0.05, 0.05]}).to_csv("births.txt", index=False)
+    survival = {"age": ["15-44", "45-54", "55-64", "65-74", "75+"], "number": 200}
+    pd.DataFrame(survival | {year: f"{95 - 3 * year}%" for year in range(1, 11)}).to_csv(
+        "survival.txt", index=False
+    )
+
+
+def run_sh(block):
+    for command in map(str.strip, re.split(r"&&|\n", block.strip())):
+        if not command.startswith(INSTALLING):
+            program, *arguments = shlex.split(command)
+            assert Path(program).name == "hpvjax"
+            done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+            assert done.exit_code == 0
+            assert Path(re.search(r"Report: (.*)", done.stdout)[1]).stat().st_size
+
+
+def run_toml(block):
+    content = tomllib.loads(block)
+    if "targets" in content:
+        assert content.items() <= tomllib.loads(Path("docs/examples/dusc.toml").read_text("utf-8")).items()
+        return read_calibration("docs/examples/dusc.toml")
+    Path("block.toml").write_text(
+        tomli_w.dumps(tomllib.loads(SCENARIO.read_text("utf-8")) | content), "utf-8"
+    )
+    return (read_sweep_job if "sweep" in content else read_scenario)("block.toml")
+
+
+def run_csv(block):
+    Path("block.csv").write_text(block, "utf-8")
+    missing = {} if "measure" in block else {"hpv": "hc2", "sex": "female", "measure": "prevalence"}
+    assert len(hj.read_targets("block.csv", **missing))
+
+
+@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
+def test_every_block_runs(page, tmp_path, monkeypatch, request):
+    if page in UNOPTIMISED:
+        request.getfixturevalue("unoptimised")
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
+    monkeypatch.chdir(tmp_path)
+    write_tables()
+    names = {"__name__": __name__}
+    runners = {"python": lambda block: exec(block, names), "sh": run_sh, "toml": run_toml, "csv": run_csv}
+    for language, block in BLOCKS[page]:
+        runners[language](block)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", ["icer.toml", "uptake.toml"])
+def test_an_example_sweep_can_be_read(name):
+    assert read_sweep_job(ROOT / "docs" / "examples" / name).samples.design.size > 1
+
+
+@pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
+def test_every_link_leads_somewhere(page):
+    for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if heading:
+            titles = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8"))
+            assert heading in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in titles]
+
+
+def test_the_manual_lists_every_public_name():
+    assert not [x for x in hj.__all__ if f"`{x}`" not in PAGES["interface"].read_text("utf-8")]
