@@ -26,7 +26,7 @@ BLOCKS = {
     name: re.findall(r"(?ms)^```(\w*)\n(.*?)^```", path.read_text("utf-8")) for name, path in PAGES.items()
 }
 # Little runs in these, and no other test runs their programs.
-UNOPTIMISED = {"interface", "own-model", "policy", "sweeps"}
+UNOPTIMISED = {"interface", "own-model", "policy"}
 # What .ci/run does to get here.
 INSTALLING = ("python3 -m venv .venv", ".venv/bin/pip install", ".venv/bin/pytest")
 
@@ -40,8 +40,9 @@ def write_tables():
         pd.DataFrame({"age": range(100), "mx": np.geomspace(1e-4, 0.3, 100)}).to_csv(
             f"life-{sex}.txt", index=False
         )
-    pd.DataFrame({"age": ["15-19", "20-24"], "rate": [0.2, 0.3]}).to_csv("debut.csv", index=False)
-    pd.DataFrame({"age": ["15-19", "20-24"], "rate": [2, 3]}).to_excel("partners.xlsx", index=False)
+    by_sex = pd.DataFrame({"age": ["15-19", "20-24"], "female": [0.2, 0.3], "male": [0.2, 0.3]})
+    by_sex.to_csv("debut.csv", index=False)
+    by_sex.to_excel("partners.xlsx", index=False)
     pd.DataFrame({"age": ["15-29", "30-44"], "rate": [0.05, 0.05]}).to_csv("births.txt", index=False)
     survival = {"age": ["15-44", "45-54", "55-64", "65-74", "75+"], "number": 200}
     pd.DataFrame(survival | {year: f"{95 - 3 * year}%" for year in range(1, 11)}).to_csv(

@@ -12,9 +12,11 @@ import typer
 import hpvjax as hj
 from hpvjax import define
 from hpvjax.cli import app
+from hpvjax.cohort.calendar import Calendar
 from hpvjax.io.calibration import CalibrationFile
 from hpvjax.io.scenario import ScenarioFile
 from hpvjax.presets import SETTINGS
+from hpvjax.sensitivity.analysis import Sensitivity
 
 PINNED = Path(__file__).with_name("interface.txt")
 
@@ -39,13 +41,15 @@ def members(kind):
 
 
 def python():
+    yield from (line for kind in (Calendar, Sensitivity) for line in members(kind))
     for module in (hj, define):
         for name in module.__all__:
             item = getattr(module, name)
             if isinstance(item, type) and issubclass(item, Exception):
                 yield f"{name} is a {item.__base__.__name__}"
                 continue
-            yield from arguments(name, item)
+            if item is not define.CompartmentalModel:  # it is made by `create`
+                yield from arguments(name, item)
             returned = item if isinstance(item, type) else item.__annotations__.get("return")
             if isinstance(returned, type) and returned.__module__.startswith("hpvjax"):
                 yield from members(returned)

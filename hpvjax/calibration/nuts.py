@@ -31,7 +31,7 @@ def library() -> Any:
     try:
         import blackjax
     except ImportError:
-        raise InputError("uncertainty by NUTS needs BlackJAX: pip install 'hpvjax[nuts]'") from None
+        raise InputError("uncertainty by NUTS needs BlackJAX: pip install blackjax") from None
     return blackjax
 
 

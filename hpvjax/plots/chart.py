@@ -95,7 +95,9 @@ class Chart:
         for panel in self.panels:
             with styled(*self.size) as drawn:
                 panel(drawn.add_subplot())
-                drawn.tight_layout(pad=0.6)
+                # Near the final margins, so that the labels which are measured are those which are drawn.
+                drawn.subplots_adjust(0.55 / self.size[0], 0.45 / self.size[1], 0.97, 1 - 0.25 / self.size[1])
+                drawn.tight_layout(pad=0.7)
                 drawn.set_layout_engine(None)  # or saving would lay it out again
                 drawn.savefig(text := io.StringIO(), format="svg", metadata={"Date": None, "Creator": None})
             images.append(text.getvalue())

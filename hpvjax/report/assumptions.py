@@ -83,4 +83,8 @@ def assumptions(study: Study) -> Part:
         *([f"What the bands express: {study.model.about.draws_express}"] if study.file.draws else []),
         *parameter_blocks(study.model),
     ]
-    return Part({}, [Section("Assumptions and their sources", blocks)])
+    return Part(
+        {},
+        [Section("Assumptions and their sources", blocks)],
+        notes=[f"The model: {study.model.about.title or study.scenario.name}."],
+    )

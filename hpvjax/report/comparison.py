@@ -134,9 +134,9 @@ def comparison(study: Study) -> Part:
     findings = [
         f"Across {len(studies)} models, women's infections with the types that all have ({types}) fall in "
         f"the long run by {'; '.join(spans)}.",
-        f"Apart from the comparison of the models, the report is for “{study.scenario.name}”.",
     ]
     notes = [text for each in studies[1:] for text in lost_types(each)]
+    notes.append(f"Apart from the section on the models, what follows is for “{study.scenario.name}” alone.")
     falls = {
         f"{_OUTCOMES[measure, 'female']}: {model}": rows
         for measure in ("incidence", _CANCER)

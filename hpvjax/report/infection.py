@@ -39,7 +39,8 @@ def infection(study: Study) -> Part:
     )
     if len(types) > 1:
         overall = rows[(rows.hpv == ALL_TYPES) & (rows.sex == "female")]
-        falls[f"infections in women, all {len(members(types))} types"] = overall
+        count = len(members(types))
+        falls[f"infections in women, {'both' if count == 2 else f'all {count}'} types"] = overall
     sections = [
         Section("The decline over time", [pictures.decline(study, frames["by_year"])]),
         Section("Prevalence by age and type", [pictures.prevalence(study)]),

@@ -64,7 +64,9 @@ def make_report(
     if scenario.file.draws:
         note += " Brackets hold the spread over parameter draws, "
         note += "which leaves out uncertainty about the model itself."
-    falls = parts[0].falls or {outcome: rows for part in parts for outcome, rows in part.falls.items()}
+    if scenario.others:  # the comparison is the answer, and one model's findings come after it
+        parts[1:] = [Part(x.tables, x.sections, notes=x.findings + x.notes) for x in parts[1:]]
+    falls = {outcome: rows for part in parts for outcome, rows in part.falls.items()}
     return pages_of(scenario.file, parts, answer(study, falls), summary, note, "hpvjax run scenario.toml")
 
 

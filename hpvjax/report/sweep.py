@@ -1,5 +1,7 @@
 """The report on a sweep."""
 
+from typing import Any
+
 import pandas as pd
 
 from ..display import number
@@ -60,12 +62,20 @@ def sweep_report(result: Sweep, job: SweepJob) -> tuple[Report, list[str]]:
     table, sensitivity, summary = job.scenario.file.sweep, result.sensitivity(), result.summary()
     assert table is not None
     summary = summary.set_index("output").loc[list(job.reading.outputs)].reset_index()
-    indices, sections, findings = sensitivity.to_frame(), [], [counted(result)]
+    indices, sections, findings = sensitivity.to_frame(), [], []
     for output in job.reading.outputs:
         section, ranked = _section(result, job, output, indices[indices.output == output])
         sections.append(section)
-        if ranked and len(job.samples.design) > 1:
-            findings.append(f"{output} depends most on {', then '.join(ranked[:3])}.")
+        x: Any = summary.set_index("output").loc[output]
+        meaning = job.reading.outputs[output].meaning
+        if x["samples"]:
+            spread = (
+                f"{number(x['median'])} in the median, and from {number(x['lower'])} to {number(x['upper'])}"
+            )
+            leading = f" It depends most on {', then '.join(ranked[:3])}." * bool(
+                ranked and len(job.samples.design) > 1
+            )
+            findings.append(f"The {meaning} is {spread} in 95% of the samples.{leading}")
     lead = next((x for x in sections[0].blocks if isinstance(x, Picture)), None)
     sections[0].blocks[:] = [x for x in sections[0].blocks if x is not lead]
     sections.append(Section(f"The design: {job.samples.design.method.replace('_', ' ')}", [_design(job)]))
@@ -86,7 +96,10 @@ def sweep_report(result: Sweep, job: SweepJob) -> tuple[Report, list[str]]:
         "every other value is fixed. Each run is a row of the Parquet files in samples/."
     )
     part = Part(
-        {"summary": summary, "indices": indices}, sections, findings=findings, notes=sensitivity.notes
+        {"summary": summary, "indices": indices},
+        sections,
+        findings=findings,
+        notes=[counted(result), *sensitivity.notes],
     )
     return pages_of(
         job.scenario.file, [part], lead, pd.DataFrame(shown), note, "hpvjax sweep sweep.toml"
