@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Overview = tuple[str, "pd.DataFrame"]  # a sentence or two, and a small table
-_ROWS = 40
+_ROWS = 50
 
 
 def number(x: float) -> str:

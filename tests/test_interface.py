@@ -81,7 +81,9 @@ def test_nothing_released_is_gone_or_changed():
 
 
 if __name__ == "__main__":
-    manual = " ".join(page.read_text("utf-8") for page in PINNED.parents[1].glob("docs/*.md"))
-    named = set(re.findall(r"[.`](\w+)", manual))
+    manual = " ".join(
+        x.read_text("utf-8") for x in PINNED.parents[1].glob("docs/*.md") if x.stem != "architecture"
+    )
+    named = set(re.findall(r"(?<!experiments)[.`](\w+)", manual))
     lines = {x for x in interface() if not (member := re.match(r"[A-Z]\w*\.(\w+)", x)) or member[1] in named}
     PINNED.write_text("\n".join(sorted(lines | set(PINNED.read_text("utf-8").splitlines()))) + "\n", "utf-8")

@@ -263,7 +263,7 @@ class CostEffectiveness(Readable, eqx.Module):
             f"means of {self.evaluation.draws:,} draws" if self.evaluation.draws else "at the posterior means"
         )
         text = f"Costs in euros and {self.evaluation.unit}s gained against no vaccination, {over}."
-        return text, self.table()[
+        return text, self.table().fillna({"versus": "–"})[
             ["strategy", "cost", "effect", "status", "versus", "icer", "probability_best"]
         ]
 

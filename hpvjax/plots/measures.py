@@ -8,7 +8,7 @@ from ..frames import BAND, over_draws
 from ..hpv_types import ALL_TYPES, type_name
 from ..model import PEOPLE
 from .chart import NORMAL, SMALL, Chart, Entry, colours, entries
-from .panels import DASHED, THICK, WHISKER, band_entry, bars, lines, scaled, size_of_bars, wrapped
+from .panels import DASHED, DOTTED, THICK, WHISKER, band_entry, bars, lines, scaled, size_of_bars, wrapped
 
 AXES = {"age": "Age in years", "year": "Year", "birth_year": "Year of birth"}
 OF_DRAWS = f"Middle {BAND[1] - BAND[0]:.0%} of draws"
@@ -103,6 +103,7 @@ def with_error(table: pd.DataFrame, x: str, title: str, ylabel: str, level: floa
         band = "95% Monte Carlo interval"
     series = colours(shown.series.unique())
     legend = [*entries(series) * (len(series) > 1), *[band_entry(band)] * ("lower" in shown)]
+    legend += [("Threshold of elimination", DOTTED)] * (level is not None)
     return Chart(
         [
             lines(

@@ -95,13 +95,17 @@ class ByAge(Readable):
 
         names = [x for x in self.measures if x != FORCE]
         shown = [x for x in ("prevalence", "incidence") if x in names] or names[:1]
-        table = pd.concat(self._by_type(x, self.mean(x)) for x in shown)
+        table = pd.concat(self._by_type(x, 100 * self.mean(x)) for x in shown)
         when = (
-            "without a year axis" if self.years is None else f"from {self.years[0]:g} to {self.years[-1]:g}"
+            "in a steady state or pooled years"
+            if self.years is None
+            else f"from {self.years[0]:g} to {self.years[-1]:g}"
         )
         text = (
             f"{type(self).__name__} {when}, by type, sex and age. Its measures: {', '.join(self.measures)}."
         )
-        text += f"\nAt all ages{' in the last year' * ('year' in table)}, as shares, and per person a year."
+        text += (
+            f"\nAt all ages{' in the last year' * ('year' in table)}, per 100 people; events are per year."
+        )
         table = table[table.year == table.year.max()] if "year" in table else table
         return text + of_draws(table), spread(table, ["hpv"], ["measure", "sex"])
