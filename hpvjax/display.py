@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
+import numpy as np
 
 from .errors import InputError
 from .frames import BAND, over_draws
@@ -18,7 +19,7 @@ _ROWS = 50
 
 def number(x: float) -> str:
     """To three figures, or whole if it is large."""
-    return "–" if x != x else f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.3g}"
+    return "–" if x != x else f"{x:,.0f}" if abs(x) >= 999.5 else f"{x:.3g}"
 
 
 def spread(frame: "pd.DataFrame", rows: list[str], columns: list[str]) -> "pd.DataFrame":
@@ -38,7 +39,7 @@ def spread(frame: "pd.DataFrame", rows: list[str], columns: list[str]) -> "pd.Da
 def of_draws(frame: "pd.DataFrame") -> str:
     """What the brackets of `spread` hold, if a tidy table will give it any."""
     batched = any(str(x).startswith("draw") for x in frame)
-    return f" Means over draws, with their middle {BAND[1] - BAND[0]:.0%}." * batched
+    return f" Means over draws or replicates, with their middle {BAND[1] - BAND[0]:.0%}." * batched
 
 
 class Readable:
@@ -52,7 +53,9 @@ class Readable:
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self)):
             return None
         try:
-            return self._overview()
+            text, table = self._overview()
+            sound = np.all(getattr(self, "converged", True)) and np.all(getattr(self, "had_room", True))
+            return text if sound else f"NOT CONVERGED: do not use these numbers.\n{text}", table
         except (InputError, ValueError, TypeError, AttributeError, IndexError, KeyError):
             if not isinstance(self, eqx.Module):
                 raise
@@ -68,7 +71,9 @@ class Readable:
         if (shown := self._shown()) is None:
             return None
         text, table = shown
-        return f"<p>{html.escape(text)}</p>" + (table.to_html(**_format(), border=0) if len(table) else "")
+        return "".join(f"<p>{html.escape(line)}</p>" for line in text.splitlines()) + (
+            table.to_html(**_format(), border=0) if len(table) else ""
+        )
 
 
 def _format() -> dict[str, Any]:

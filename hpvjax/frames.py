@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from . import checks
+from .errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,13 +41,23 @@ def calendar(first_year: Array, count: int) -> Any:
     return (first.astype(int) if (first % 1 == 0).all() else first)[..., None] + np.arange(count)
 
 
+def year_axis(years: Any) -> dict[str, Any]:
+    """For `tidy`: a result's years, if it has any."""
+    if np.ndim(years) > 1:
+        raise InputError("the members of this batch cover different years; give them a from_year")
+    return {} if years is None else {"year": years}
+
+
 def over_draws(frame: "pd.DataFrame", by: Sequence[str]) -> "pd.DataFrame":
-    """The mean `value` for each of `by`, with the band `lower` to `upper` if there are several of each."""
+    """The mean `value` for each of `by`, with the band `lower` to `upper` if there are several of each.
+
+    One undefined draw makes all three undefined.
+    """
     groups = frame.groupby([x for x in by if x in frame], sort=False).value
     table = groups.mean().to_frame()
     if len(table) < len(frame):
         table["lower"], table["upper"] = map(groups.quantile, BAND)
-    return table.reset_index()
+    return table[groups.count() == groups.size()].reindex(table.index).reset_index()
 
 
 def is_incidence(measure: str) -> bool:

@@ -4,7 +4,9 @@ import numbers
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
-from .errors import InputError
+import numpy as np
+
+from .errors import InputError, unknown
 
 HIGH_RISK = (16, 18, 31, 33, 35, 39, 45, 51, 52, 56, 58, 59, 66, 68)
 _POSSIBLY_HIGH_RISK = (26, 30, 34, 53, 67, 69, 70, 73, 82, 85, 97)
@@ -84,3 +86,14 @@ def mean_over_members(types: Iterable[Type], value: Callable[[int], Any]) -> lis
 def type_name(hpv: int | str) -> str:
     """As a reader would write it: HPV16, HPV16+18, or "pooled types"."""
     return f"HPV{hpv}" if str(hpv)[0].isdigit() else f"{hpv} types"
+
+
+def chosen_types(hpv: Any, among: Sequence[Any]) -> list[Any]:
+    """The entries that one type or several name, as numbers or as text; all of them for None."""
+    by_name = {str(x).lower(): x for x in among}
+    wanted = among if hpv is None else [hpv] if np.ndim(hpv) == 0 and not isinstance(hpv, set) else list(hpv)
+    names = [str(x).lower().removeprefix("hpv") for x in wanted]
+    for name, given in zip(names, wanted, strict=True):
+        if name not in by_name:
+            raise unknown("HPV type", given, among)
+    return [by_name[name] for name in names]

@@ -31,11 +31,6 @@ class GroupedContact(NamedTuple):
     weight: Array  # [other's class, other's age]: its share of that class in its group
     membership: Array  # [age, group]
 
-    @property
-    def has_within(self) -> Array:
-        """As for `Contact`."""
-        return self.between_groups.has_within
-
     def without(self, ages: int) -> "GroupedContact":
         """Without so many of the first ages."""
         return GroupedContact(self.between_groups, self.weight[:, ages:], self.membership[ages:])
@@ -53,9 +48,8 @@ def _within_if_needed(needed: Array, kernels: Array, shares: Array) -> Array:
 @_within_if_needed.defjvp
 def _within_tangent(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     """Kernels that are zero still have a derivative, so the tangent never takes the short cut."""
-    needed, kernels, shares = primals
-    by_shares = lax.cond(needed, _within, lambda _, x: jnp.zeros_like(x), kernels, tangents[2])
-    return _within_if_needed(*primals), by_shares + _within(tangents[1], shares)
+    (_, kernels, shares), (_, d_kernels, d_shares) = primals, tangents
+    return _within_if_needed(*primals), _within(kernels, d_shares) + _within(d_kernels, shares)
 
 
 def meetings(contact: Contact | GroupedContact, shares: Array) -> Array:

@@ -1,4 +1,6 @@
-"""Checks that every plot of a result must pass."""
+"""Checks that every plot and every table which a user sees must pass."""
+
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 
@@ -16,3 +18,12 @@ def drawn(figure):
 def lines_of(figure):
     """The heights of each line in the first panel."""
     return [line.get_ydata() for line in figure.axes[0].lines]
+
+
+def assert_released_columns(command, files):
+    """`files` is a command's folder, or the text of its files by name."""
+    pinned = [x.split() for x in Path(__file__).with_name("columns.txt").read_text("utf-8").splitlines()]
+    assert command in {x[0] for x in pinned}
+    for _, name, *columns in (x for x in pinned if x[0] == command):
+        text = (files / name).read_text("utf-8") if isinstance(files, Path) else files[name]
+        assert set(columns) <= set(text.splitlines()[0].split(",")), name

@@ -1,5 +1,7 @@
 """What results look like at a prompt, in a notebook and in a plot. Other tests cover fits and sweeps."""
 
+import dataclasses
+
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
@@ -28,7 +30,16 @@ def test_a_batch_shows_its_mean_and_band(model):
     np.testing.assert_allclose(lines_of(figure)[0], women.mean(0), rtol=1e-5)
     band = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]
     assert band.max() == pytest.approx(np.quantile(women, 0.95, axis=0).max(), rel=1e-5)
-    assert f"{np.mean(batch.mean('prevalence')[:, 0, 0]):.3g} (" in repr(batch)
+    assert f"{100 * np.mean(batch.mean('prevalence')[:, 0, 0]):.3g} (" in repr(batch)
+
+
+def test_a_failure_is_not_hidden(model):
+    batch = hj.equilibrium(model.draws(4, jax.random.key(0)))
+    broken = {"prevalence": batch.prevalence.at[2, 0].set(np.nan)}
+    failed = dataclasses.replace(batch, measures=broken, converged=batch.converged.at[2, 0].set(False))
+    assert repr(failed).startswith("NOT CONVERGED")
+    assert "NOT CONVERGED" not in repr(batch)
+    assert np.isnan(lines_of(drawn(failed.plot(hpv="HPV16")))).all()
 
 
 def test_effects_and_risks(model, girls, future):
@@ -39,7 +50,7 @@ def test_effects_and_risks(model, girls, future):
     np.testing.assert_allclose(lines_of(drawn(yearly.plot()))[1], 100 * yearly.direct[:, 0, 0], atol=1e-3)
     risk = hj.lifetime_risk(model, future, range(1970, 2061, 10))
     np.testing.assert_allclose(lines_of(drawn(risk.plot()))[1], 100 * risk.ever_infected[:, 0], rtol=1e-5)
-    assert f"{risk.averaged_force[0, 0]:.3g}" in risk._repr_html_()
+    assert f"{100 * risk.averaged_force[0, 0]:.3g}" in risk._repr_html_()
 
 
 def test_cohorts(model, before):

@@ -48,7 +48,7 @@ def registry(folder: Path) -> None:
         "cancer_patients": (survivals, 0),
         "birth_rate": (folder / "BirthsPer1000_AgeWomen2020.txt", 5e-5),
     }
-    read = hj.economic_inputs(registry_years=(2015, 2019), **{name: x for name, (x, _) in tables.items()})
+    read = hj.economic_inputs(calendar_years=(2015, 2019), **{name: x for name, (x, _) in tables.items()})
     for name, (_, rounding) in tables.items():
         np.testing.assert_allclose(
             read.values[name], hj.economic_inputs().values[name], 0, rounding, err_msg=name
@@ -59,7 +59,12 @@ def registry(folder: Path) -> None:
         survival(hj.load("netherlands", **x).curve("mortality")) for x in ({"mortality": lives}, {})
     )
     np.testing.assert_allclose(ours[:, 5::5], preset[:, 5::5], rtol=1e-3)
-    options = {"population": people["female"], "hpv": "all", "measure": "cancers", "years": (2015, 2019)}
+    options = {
+        "population": people["female"],
+        "hpv": "all",
+        "measure": "cancers",
+        "calendar_years": (2015, 2019),
+    }
     counts = hj.read_targets(table("Inc", "cervix"), **options).to_frame().query("age_from == 30")
     assert (counts.cases.mean(), round(counts.person_years.mean())) == (109.6, 515694)
 

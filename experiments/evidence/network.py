@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.linalg import expm
 
 import hpvjax as hj
-from hpvjax.calibration.observed import Binomial
+from hpvjax.calibration.noisy.observed import Binomial
 
 MEDIAN_DEBUT = 17.1  # Rutgers 2017
 SEVERAL_PARTNERS = (0.05, 0.097)  # of women and men of 16-85 in a year: Statistics Netherlands, 2016

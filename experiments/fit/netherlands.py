@@ -189,7 +189,7 @@ def fit(start: Bogaards, residuals: Callable[[Bogaards], Array], steps: int) -> 
         max_backtracking_steps=12, decrease_factor=0.4, increase_factor=3
     )
     optimizer = optax.lbfgs(memory_size=20, linesearch=search)
-    options = {"steps": steps, "prior_width": PRIOR_WIDTH, "rescale_every": 25, "draws": 0}
+    options = {"max_steps": steps, "prior_width": PRIOR_WIDTH, "rescale_every": 25, "draws": 0}
     return hj.calibrate(start, residuals, list(START), optimizer, progress=show, **options).model
 
 

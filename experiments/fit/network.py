@@ -25,9 +25,9 @@ from scipy.special import expit, logit
 import hpvjax as hj
 from experiments.evidence import network as evidence
 from experiments.fit.saving import as_preset
-from hpvjax.calibration.grid import Grid, Surface, grid_search
-from hpvjax.calibration.metamodel import Metamodel, accepted, fit_metamodel, smoother
-from hpvjax.calibration.noisy_descent import descend
+from hpvjax.calibration.noisy.descent import descend
+from hpvjax.calibration.noisy.grid import Grid, Surface, grid_search
+from hpvjax.calibration.noisy.metamodel import Metamodel, accepted, fit_metamodel, smoother
 from hpvjax.network.matthijsse import INFECTION
 from hpvjax.presets import SETTINGS
 

@@ -19,9 +19,9 @@ from scipy.optimize import brentq
 import hpvjax as hj
 from experiments.evidence import network as evidence
 from experiments.fit.saving import as_preset
-from hpvjax.calibration.grid import Grid, grid_search
-from hpvjax.calibration.noisy_descent import averaging, descend
-from hpvjax.calibration.observed import Normal
+from hpvjax.calibration.noisy.descent import averaging, descend
+from hpvjax.calibration.noisy.grid import Grid, grid_search
+from hpvjax.calibration.noisy.observed import Normal
 from hpvjax.network.inputs import residents
 from hpvjax.presets import SETTINGS
 

@@ -19,8 +19,8 @@ from experiments.evidence import network as evidence
 from experiments.fit.network import FITS, metamodel, surface_of
 from experiments.markdown import table
 from experiments.validate.comparing import FITTED, PREDICTED, Comparison, beside, compared
-from hpvjax.calibration.metamodel import uncertainty_range
-from hpvjax.calibration.observed import likelihood_ratio
+from hpvjax.calibration.noisy.metamodel import uncertainty_range
+from hpvjax.calibration.noisy.observed import likelihood_ratio
 from hpvjax.plots.chart import styled
 
 SCENARIOS = {

@@ -134,9 +134,7 @@ class Fit(Readable):
         return fit.against_targets(self.to_frame(), data_intervals(self._rows)).figure()
 
     def _overview(self) -> Overview:
-        text = (
-            f"{'Converged' if self.converged else 'Unfinished'} fit, loss {self.loss:.2f}. Intervals are 95%."
-        )
+        text = f"Fit with a loss of {self.loss:.2f}. Intervals are 95%."
         return "\n".join([text, *self.notes]), self.parameters().drop(columns=["prior_lower", "prior_upper"])
 
     def _labels(self, indices: Any) -> list[str]:

@@ -76,11 +76,6 @@ class Calendar(Readable, eqx.Module):
         return self._standardised()[0]
 
     @property
-    def standardised_incidence_error(self) -> Array:
-        """Its Monte Carlo standard error."""
-        return self._standardised()[1]
-
-    @property
     def elimination_year(self) -> Array:
         """The year from which standardised incidence stays under 4 per 100,000; NaN if it does not."""
         return _lasting_from(self.standardised_incidence, self.years)

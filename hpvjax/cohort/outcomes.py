@@ -13,7 +13,7 @@ from .. import checks
 from ..display import Overview, Readable, of_draws, spread
 from ..errors import InputError, unknown
 from ..frames import tidy
-from ..hpv_types import Types
+from ..hpv_types import Types, chosen_types
 from ..transmission.compartments import STATUSES
 from .calendar import Calendar, by_calendar_year, monte_carlo_error
 from .disease import AGES
@@ -117,17 +117,17 @@ class Cohort(Readable, eqx.Module):
         """The Monte Carlo standard error of `total`; zero for an expected cohort."""
         return _summed(self.parts, self.shares, self._chosen(measure, ages, hpv, status))[1]
 
-    def averted(self, baseline: "Cohort") -> Self:
-        """The baseline's outcomes minus these. With the same key, the errors reflect the shared noise."""
-        if not isinstance(baseline, Cohort) or (baseline.women, baseline.types) != (self.women, self.types):
-            raise InputError("the baseline must be a cohort of the same model and the same number of women")
+    def averted(self, versus: "Cohort") -> Self:
+        """The outcomes of `versus` minus these. With the same key, the errors reflect the shared noise."""
+        if not isinstance(versus, Cohort) or (versus.women, versus.types) != (self.women, self.types):
+            raise InputError("versus must be a cohort of the same model and the same number of women")
         ours, theirs = (
-            None if x.birth_year is None else checks.concrete(x.birth_year) for x in (self, baseline)
+            None if x.birth_year is None else checks.concrete(x.birth_year) for x in (self, versus)
         )
         differ = ours is not None and theirs is not None and not np.array_equal(ours, theirs)
-        if baseline.parts.shape != self.parts.shape or differ:
-            raise InputError("the baseline must have the same draws, birth years and replicates")
-        return dataclasses.replace(self, parts=baseline.parts - self.parts)
+        if versus.parts.shape != self.parts.shape or differ:
+            raise InputError("versus must have the same draws, birth years and replicates")
+        return dataclasses.replace(self, parts=versus.parts - self.parts)
 
     def by_year(self, years: Any, *, hpv: Any = None) -> Calendar:
         """Rates by calendar year, from a run of several birth years or of a steady state.
@@ -192,14 +192,10 @@ class Cohort(Readable, eqx.Module):
             raise unknown("measure", measure, MEASURES)
         if status not in (None, *STATUSES):
             raise unknown("status", status, STATUSES)
-        causes = self.causes
-        wanted = causes if hpv is None else np.array(hpv, object).reshape(-1).tolist()
-        for cause in wanted:
-            if cause not in causes:
-                raise unknown("HPV type", cause, causes)
+        wanted = chosen_types(hpv, self.causes)
         return (
             _MADE_OF[MEASURES.index(measure), :, None, None, None]
             & np.array([status in (None, name) for name in STATUSES])[:, None, None]
-            & np.array([cause in wanted for cause in causes])[:, None]
+            & np.array([cause in wanted for cause in self.causes])[:, None]
             & checks.age_band(ages, AGES)
         )

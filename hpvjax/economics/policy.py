@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
     spending: Any  # on doses, discounted
     doses: Any
     cancer_fall: Any  # the share of cancers due to HPV that is averted, at all sites
-    net_cost: Any
+    cost: Any
 
 
 class Goal(NamedTuple):
@@ -207,7 +207,7 @@ class Policy(Readable):
 
     def _overview(self) -> Overview:
         return (
-            f"The best policy found. The search has {'' if self.converged else 'not '}converged.",
+            "The best policy found.",
             self.to_frame(),
         )
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from ..plots.chart import Chart
 
-QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+QUANTILES = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
 _THRESHOLDS = np.linspace(0, 5, 101)  # in multiples of the analysis's own
 
 
@@ -123,7 +123,9 @@ class CostEffectiveness(Readable, eqx.Module):
         """One row: the differences, the ICER and its verdict, and quantiles of the per-draw ratios."""
         cost, effect = (np.asarray(x, float) for x in self._differences(strategy, versus))
         ratios = cost[effect != 0] / effect[effect != 0]
-        quantiles = np.quantile(ratios, QUANTILES) if ratios.size else np.full(len(QUANTILES), np.nan)
+        quantiles = (
+            np.quantile(ratios, [*QUANTILES.values()]) if ratios.size else np.full(len(QUANTILES), np.nan)
+        )
         benefit = decisions.net_benefit(cost, effect, float(self._threshold(threshold)))
         row = {
             "strategy": strategy,
@@ -132,7 +134,7 @@ class CostEffectiveness(Readable, eqx.Module):
             "incremental_effect": effect.mean(),
             "icer": float(self.icer(strategy, versus)),
             "verdict": decisions.verdict(cost.mean(), effect.mean()),
-            **{f"icer_q{100 * q:g}": x for q, x in zip(QUANTILES, quantiles, strict=True)},
+            **{f"icer_{name}": x for name, x in zip(QUANTILES, quantiles, strict=True)},
             "net_benefit": benefit.mean(),
             "probability_cost_effective": (benefit > 0).mean(),
             "break_even_price": float(self.break_even_price(strategy, versus, threshold)),
@@ -144,7 +146,7 @@ class CostEffectiveness(Readable, eqx.Module):
         cost, effect = (np.asarray(x, float).mean(0) for x in (self.costs, self.effects))
         benefit = self._benefit(self._threshold(threshold))
         chance, rows = decisions.chance_of_being_best(benefit), []
-        for i, (status, before) in enumerate(decisions.frontier(cost, effect)):
+        for i, (standing, before) in enumerate(decisions.frontier(cost, effect)):
             more = (
                 (np.nan, np.nan) if before is None else (cost[i] - cost[before], effect[i] - effect[before])
             )
@@ -154,7 +156,7 @@ class CostEffectiveness(Readable, eqx.Module):
                     "doses": float(self.courses[i].doses[COUNT].sum()),
                     "cost": cost[i],
                     "effect": effect[i],
-                    "status": status,
+                    "standing": standing,
                     "versus": None if before is None else self.strategies[before],
                     "incremental_cost": more[0],
                     "incremental_effect": more[1],
@@ -264,7 +266,7 @@ class CostEffectiveness(Readable, eqx.Module):
         )
         text = f"Costs in euros and {self.evaluation.unit}s gained against no vaccination, {over}."
         return text, self.table().fillna({"versus": "–"})[
-            ["strategy", "cost", "effect", "status", "versus", "icer", "probability_best"]
+            ["strategy", "cost", "effect", "standing", "versus", "icer", "probability_best"]
         ]
 
 
@@ -275,5 +277,5 @@ def decision_chart(cea: CostEffectiveness, threshold: float, colours: dict[str, 
     draws, table = cea.to_frame(), cea.table(threshold)
     curves = cea.acceptability(_THRESHOLDS * (threshold or 1e4))
     return decision(
-        draws, table[table.status == decisions.FRONTIER], curves, threshold, cea.evaluation.unit, colours
+        draws, table[table.standing == decisions.FRONTIER], curves, threshold, cea.evaluation.unit, colours
     )

@@ -44,7 +44,7 @@ class _Targets(Strict):
     file: str
     population: str | dict[str, str] | None = None
     ages: list[int] | None = None
-    years: list[int] | None = None
+    calendar_years: list[int] | None = None
     hpv: int | str | list[int] | None = None
     sex: str | None = None
     measure: str | None = None

@@ -87,8 +87,8 @@ def read_inputs(changes: Mapping[str, Any], years: Sequence[int] | None) -> dict
             or [type(x) for x in years] != [int, int]
             or years[0] > years[1]
         ):
-            raise InputError(f"registry_years must be a first and a last year, not {years!r}")
-        checks.within("registry_years", years, checks.FIRST_YEAR, checks.LAST_YEAR)
+            raise InputError(f"calendar_years must be a first and a last year, not {years!r}")
+        checks.within("calendar_years", years, checks.FIRST_YEAR, checks.LAST_YEAR)
     read, dated = dict(changes), False
     for name, value in changes.items():
         if name not in FROM_TABLES or not any(
@@ -112,5 +112,5 @@ def read_inputs(changes: Mapping[str, Any], years: Sequence[int] | None) -> dict
             value = dict.fromkeys(SEXES, value)
         read[name] = {label: _one(name, label, x, years) if is_source(x) else x for label, x in value.items()}
     if years is not None and not dated:
-        raise InputError("registry_years applies to tables of counts, and none is given")
+        raise InputError("calendar_years applies to tables of counts, and none is given")
     return read

@@ -43,7 +43,7 @@ class Economics(Strict):
     effect: Literal["life_years", "qalys"] = "life_years"
     draws: int = 1000
     birth_years: list[int] | None = None
-    registry_years: list[int] | None = None
+    calendar_years: list[int] | None = None
     inputs: dict[str, Any] = {}
 
 
@@ -60,7 +60,7 @@ def in_numbers(table: Economics | None, scenario: PathLike) -> Economics | None:
     with located("economics.inputs"):
         named = {name: found(x) if name in FROM_TABLES else x for name, x in table.inputs.items()}
         return table.model_copy(
-            update={"inputs": read_inputs(named, table.registry_years), "registry_years": None}
+            update={"inputs": read_inputs(named, table.calendar_years), "calendar_years": None}
         )
 
 

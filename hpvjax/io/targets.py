@@ -43,7 +43,7 @@ def read_targets(
     *,
     population: Source | None = None,
     ages: Sequence[int] | None = None,
-    years: Sequence[int] | None = None,
+    calendar_years: Sequence[int] | None = None,
     **columns: Any,
 ) -> Targets:
     """Read observations for `calibrate` from a CSV, TSV or xlsx file.
@@ -54,12 +54,12 @@ def read_targets(
     `sex="female"`, stands for a column that the file lacks.
 
     `population` is a table of people by age, or one for each sex. It weighs the ages within a band, and is
-    the denominator of yearly counts. `ages` and `years` each keep only the rows from a first to a last.
+    the denominator of yearly counts. `ages` and `calendar_years` keep only the rows from a first to a last.
     """
     for name in columns:
         if name not in COLUMNS:
-            raise unknown("column", name, [*COLUMNS, "population", "ages", "years"])
-    for name, ends in (("ages", ages), ("years", years)):
+            raise unknown("column", name, [*COLUMNS, "population", "ages", "calendar_years"])
+    for name, ends in (("ages", ages), ("calendar_years", calendar_years)):
         if ends is not None and not (isinstance(ends, list | tuple) and len(ends) == 2):
             raise InputError(f"{name} must be the first and the last to keep, not {ends!r}")
         checks.within(name, ends or 0, 0)
@@ -77,7 +77,7 @@ def read_targets(
             target = _target(f"{Path(path).name}, row {line}", cells, bands)
             if twin := targets.get(target._replace(place="")):
                 raise InputError(f"repeats row {twin.place.rpartition(', row ')[2]}")
-            if _is_kept(target, ages, years):
+            if _is_kept(target, ages, calendar_years):
                 targets[target._replace(place="")] = _in_population(target, people) if people else target
     if not targets:
         raise InputError(f"{path}: no row lies within the ages and years that are to be kept")
@@ -105,12 +105,12 @@ def _filled(path: PathLike, rows: list[Row], columns: dict[str, Any]) -> list[Ro
     return [row._replace(cells=row.cells | texts) for row in rows]
 
 
-def _is_kept(target: Target, ages: Sequence[int] | None, years: Sequence[int] | None) -> bool:
-    if years is not None and target.year is None:
-        raise InputError("has no year, so it cannot be chosen by years")
+def _is_kept(target: Target, ages: Sequence[int] | None, calendar_years: Sequence[int] | None) -> bool:
+    if calendar_years is not None and target.year is None:
+        raise InputError("has no year, so it cannot be chosen by calendar_years")
     oldest = target.age_from if target.age_to is None and ages and ages[1] >= 99 else target.age_to
     of_age = ages is None or (oldest is not None and ages[0] <= target.age_from and oldest <= ages[1])
-    return of_age and (years is None or years[0] <= (target.year or 0) <= years[1])
+    return of_age and (calendar_years is None or calendar_years[0] <= (target.year or 0) <= calendar_years[1])
 
 
 def _in_population(target: Target, people: Population) -> Target:

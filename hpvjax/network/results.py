@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import equinox as eqx
 from jax import Array
 
-from ..frames import calendar, tidy
+from ..frames import calendar, tidy, year_axis
 from ..hpv_types import ALL_TYPES, Types
 from ..model import SEXES
 from ..population.by_age import ByAge
@@ -39,7 +39,7 @@ class NetworkResult(ByAge, eqx.Module):
         import pandas as pd
 
         leading: dict[str, Any] = {"replicate": range(self.replicates)} if self.replicates else {}
-        leading |= self._year_axis()
+        leading |= year_axis(self.years)
         frames = []
         for name, values in sorted(self.measures.items()):
             by_type = self._has_types(name)

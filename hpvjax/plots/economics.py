@@ -82,7 +82,7 @@ def policy(table: pd.DataFrame, unit: str) -> Chart:
     """Each setting and outcome of a search, as given and at its best."""
     series = colours(["As given", "Best"])
     units = {"effect": (f"1,000 {unit}s", 1e-3), "doses": ("Millions", 1e-6)}
-    units |= dict.fromkeys(("spending", "net_cost"), ("€ million", 1e-6))
+    units |= dict.fromkeys(("spending", "cost"), ("€ million", 1e-6))
     units |= dict.fromkeys(("age", "catch_up_to_age"), ("Years", 1))
     panels = []
     for name, *values in table.to_numpy():

@@ -24,6 +24,7 @@ _UNITS = {
 
 def unit_of(measure: str) -> tuple[str, float]:
     """The label of a measure's axis, and the factor that puts it in that unit."""
+    measure = measure.removeprefix("any_")
     if measure.endswith("_incidence"):
         return "Per 100,000 a year", 1e5
     return _UNITS.get(

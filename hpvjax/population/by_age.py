@@ -8,9 +8,9 @@ from jax import Array
 
 from .. import checks
 from ..display import Overview, Readable, of_draws, spread
-from ..errors import InputError, unknown
-from ..frames import tidy
-from ..hpv_types import ALL_TYPES, Types, times_counted
+from ..errors import unknown
+from ..frames import tidy, year_axis
+from ..hpv_types import ALL_TYPES, Types, chosen_types, times_counted
 from ..kernels import safe
 from ..model import SEXES
 
@@ -63,39 +63,35 @@ class ByAge(Readable):
         return sum(times * x for times, x in zip(times_counted(self.types), by_type, strict=True))  # type: ignore[return-value]
 
     def plot(
-        self, measure: str = "prevalence", ages: tuple[int, int] | None = None, *, hpv: Any = None
+        self, measure: str | None = None, ages: tuple[int, int] | None = None, *, hpv: Any = None
     ) -> "Figure":
-        """A measure by age, or by year if the result has years, for each type or those in `hpv`."""
+        """A measure, by default prevalence, by age or else by year, for each type or those in `hpv`."""
         from ..plots import measures
 
+        measure = measure or self._main_measures()[0]
         table = self._by_type(measure, self.mean(measure, ages))
         if self.years is None:
             table = self._by_type(measure, self.measures[measure], age=self.ages)
             table = table[table.age.isin(self.ages[checks.age_band(ages, self.age_range)])]
-        for wanted in (chosen := [] if hpv is None else np.array(hpv, object).reshape(-1).tolist()):
-            if wanted not in set(table.hpv):
-                raise unknown("HPV type", wanted, table.hpv.unique())
-        return measures.measure(table[table.hpv.isin(chosen)] if chosen else table, measure).figure()
+        table = table[table.hpv.isin(chosen_types(hpv, list(table.hpv.unique())))]
+        return measures.measure(table, measure).figure()
+
+    def _main_measures(self) -> list[str]:
+        names = [x for x in self.measures if x != FORCE] or [FORCE]
+        return [x for x in ("prevalence", "incidence") if x in names] or names[:1]
 
     def _has_types(self, measure: str) -> bool:
         return True
 
-    def _year_axis(self) -> dict[str, Any]:
-        if np.ndim(self.years) > 1:
-            raise InputError("the members of this batch cover different years; give them a from_year")
-        return {} if self.years is None else {"year": self.years}
-
     def _by_type(self, measure: str, values: Array, **last: Any) -> "pd.DataFrame":
         types = self.types if self._has_types(measure) else [ALL_TYPES]
         values = values if self._has_types(measure) else np.expand_dims(values, -2 - len(last))  # type: ignore[assignment]
-        return tidy(values, self._year_axis() | {"hpv": types, "sex": SEXES} | last, measure=measure)
+        return tidy(values, year_axis(self.years) | {"hpv": types, "sex": SEXES} | last, measure=measure)
 
     def _overview(self) -> Overview:
         import pandas as pd
 
-        names = [x for x in self.measures if x != FORCE]
-        shown = [x for x in ("prevalence", "incidence") if x in names] or names[:1]
-        table = pd.concat(self._by_type(x, 100 * self.mean(x)) for x in shown)
+        table = pd.concat(self._by_type(x, 100 * self.mean(x)) for x in self._main_measures())
         when = (
             "in a steady state or pooled years"
             if self.years is None

@@ -34,7 +34,7 @@ def _whole(count: float) -> str:
 def _incidence(
     study: Study, by_year: pd.DataFrame, cohorts: tables.Cohorts, draws: dict[str, Any]
 ) -> Picture:
-    yearly = by_year[by_year.measure == "standardised_cancers"]
+    yearly = by_year[by_year.measure == "standardised_incidence"]
     yearly = yearly.assign(series=yearly.strategy, value=yearly.per_100000)
 
     def rates(cancers: np.ndarray, life_years: np.ndarray) -> np.ndarray:

@@ -149,7 +149,7 @@ def by_year(study: Study, cohorts: Cohorts) -> tuple[pd.DataFrame, dict[str, flo
     frames = {}
     for strategy, calendar in calendars.items():
         rates = {measure: 1e5 * np.asarray(calendar.mean(measure)) for measure in _SHOWN}
-        rates["standardised_cancers"] = np.asarray(calendar.standardised_incidence)
+        rates["standardised_incidence"] = np.asarray(calendar.standardised_incidence)
         wide = pd.DataFrame({"screening": name, "year": years} | rates)
         frames[strategy] = wide.melt(["screening", "year"], var_name="measure", value_name="per_100000")
     return stacked(frames), {strategy: float(x.elimination_year) for strategy, x in calendars.items()}

@@ -46,7 +46,7 @@ def _tables(cea: CostEffectiveness) -> dict[str, pd.DataFrame]:
         "costs": costs,
         "effects": effects,
         "acceptability": cea.acceptability(),
-        "information": pd.DataFrame({"inputs": list(values), "value": list(values.values())}),
+        "information": pd.DataFrame({"inputs": list(values), "evpi": list(values.values())}),
         "tornado": cea.tornado(judged, other).assign(strategy=judged, versus=other),
     }
 
@@ -73,13 +73,13 @@ def _tornado(table: pd.DataFrame) -> Picture:
 
 
 def _information(values: pd.DataFrame) -> list[Any]:
-    evpi, groups = values.value.iloc[0], values[1:].sort_values("value", ascending=False)
+    evpi, groups = values.evpi.iloc[0], values[1:].sort_values("evpi", ascending=False)
     if not evpi:
         return ["One strategy is best in every draw, so the expected value of perfect information is zero."]
     labels = groups.inputs.str.replace("_", " ").str.replace("hpv positive", "HPV-positive share of cancers")
     return [
         f"For the people counted here, the expected value of perfect information (EVPI) is {euros(evpi)}.",
-        pd.DataFrame({"Inputs": labels, "Value of knowing these alone (EVPPI)": groups.value.map(euros)}),
+        pd.DataFrame({"Inputs": labels, "Value of knowing these alone (EVPPI)": groups.evpi.map(euros)}),
     ]
 
 

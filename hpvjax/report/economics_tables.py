@@ -57,7 +57,7 @@ def strategies(table: pd.DataFrame, unit: str) -> pd.DataFrame:
             "Doses": table.doses.map(rounded),
             "Net cost": table.cost.map(euros),
             gained(unit): table.effect.map(rounded),
-            "Standing": table.status,
+            "Standing": table.standing,
             f"ICER, per {unit}": [ratio(row) for row in table.itertuples()],
             "Net benefit": table.net_benefit.map(euros),
             "Chance of being best": table.probability_best.map("{:.0%}".format),
@@ -71,7 +71,7 @@ def comparisons(pairs: pd.DataFrame) -> pd.DataFrame:
     def price(x: float) -> str:
         return "–" if math.isnan(x) else "none" if x < 0 else f"€{x:,.2f}"
 
-    spread = zip(pairs["icer_q50"], pairs["icer_q2.5"], pairs["icer_q97.5"], strict=True)
+    spread = zip(pairs["icer_median"], pairs["icer_lower"], pairs["icer_upper"], strict=True)
     return pd.DataFrame(
         {
             "Strategy": pairs.strategy,

@@ -112,14 +112,14 @@ def prevalence(study: Study) -> Picture:
 def herd(study: Study, long_run: pd.DataFrame) -> Picture | str:
     """The direct and the herd effect on each type that is affected."""
     rows = long_run[(long_run.measure == "incidence") & (long_run.hpv != ALL_TYPES)]
-    rows = rows[rows.hpv.isin(rows.hpv[rows.fall > 0.001])]
+    rows = rows[rows.hpv.isin(rows.hpv[rows.fall.abs() > 0.001])]
     if rows.empty:
         return "No strategy has a lasting effect on any type."
     table, series = (
         as_falls(rows).assign(label=rows.hpv.map(type_name), part=100 * rows.direct),
         _of_strategies(study),
     )
-    labels = {"xlabel": "Fall in new infections, %", "xlim": (0, 100)}
+    labels = {"xlabel": "Fall in new infections, %", "xlim": (min(0, 1.1 * table.value.min()), 100)}
     panels = [
         bars(table[table.sex == sex], series, title=x.capitalize(), **labels) for sex, x in PEOPLE.items()
     ]

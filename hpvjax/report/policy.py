@@ -21,7 +21,7 @@ _SETTINGS = {
 
 
 def _shown(name: str, x: float) -> str:
-    if name in ("spending", "net_cost"):
+    if name in ("spending", "cost"):
         return euros(x)
     if name in ("effect", "doses"):
         return rounded(x)
@@ -52,7 +52,7 @@ def best_policy(study: Study) -> Part:
         "spending": "Spent on doses",
         "doses": "Doses",
         "cancer_fall": "Cancers due to HPV that are averted",
-        "net_cost": "Net cost",
+        "cost": "Net cost",
     }
     ranges = {x: f"{_shown(x, low)} to {_shown(x, high)}" for x, (low, high) in question.vary.items()}
     shown = pd.DataFrame(

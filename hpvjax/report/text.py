@@ -14,12 +14,15 @@ def with_band(row: pd.Series) -> str:
     """A row's fall, with its band if it has one."""
     if pd.isna(row.get("fall_lower")):
         return percent(row.fall)
-    return f"{percent(row.fall)} ({round(100 * row.fall_lower)}–{round(100 * row.fall_upper)})"
+    lower, upper = round(100 * row.fall_lower), round(100 * row.fall_upper)
+    return f"{percent(row.fall)} ({lower}{' to ' if lower < 0 else '–'}{upper})"
 
 
 def under_each(rows: pd.DataFrame) -> str:
     """The `fall` of each `strategy`, for the middle of a sentence; of many, the least and the most."""
     falls = [f"{percent(x.fall)} under “{x.strategy}”" for _, x in rows.iterrows()]
+    if len(falls) > 3 and rows.fall.map(percent).nunique() == 1:
+        return f"{percent(rows.fall.iloc[0])} under every strategy"
     if len(falls) > 3:
         return f"between {falls[rows.fall.argmin()]} and {falls[rows.fall.argmax()]}"
     return " and ".join(filter(None, [", ".join(falls[:-1]), falls[-1]]))

@@ -9,7 +9,7 @@ from jax import Array
 
 from ..display import Overview, Readable, of_draws, spread
 from ..errors import InputError
-from ..frames import calendar, tidy
+from ..frames import calendar, tidy, year_axis
 from ..hpv_types import Types
 from ..kernels import safe
 from ..model import SEXES
@@ -43,7 +43,7 @@ class Effect(Readable, eqx.Module):
 
     def to_frame(self) -> "pd.DataFrame":
         """A table with hpv, sex, fall, direct and herd, and year and draw where they apply."""
-        axes: dict[str, Any] = {} if self.first_year is None else {"year": self.years}
+        axes: dict[str, Any] = year_axis(self.years)
         frame = tidy(self.fall, axes | {"hpv": self.types, "sex": SEXES}).rename(columns={"value": "fall"})
         return frame.assign(direct=np.ravel(self.direct), herd=np.ravel(self.herd))
 

@@ -58,8 +58,12 @@ class LifetimeRisk(Readable, eqx.Module):
     def _overview(self) -> Overview:
         table = self.to_frame()
         rows = [x for x in ("birth_year", "hpv") if x in table]
-        long = table.melt(rows, ["ever_infected", "averaged_force"], "sense")
-        return f"Lifetime risk of an unvaccinated woman.{of_draws(table)}", spread(long, rows, ["sense"])
+        long = table.melt(rows, ["ever_infected", "averaged_force"], "sense").assign(
+            value=lambda x: 100 * x.value
+        )
+        return f"Lifetime risk of an unvaccinated woman, in %.{of_draws(table)}", spread(
+            long, rows, ["sense"]
+        )
 
 
 def _first_infections(model: CompartmentalModel, setting: ByCohort, force: Array) -> Array:

@@ -8,7 +8,7 @@ from jax import Array
 
 from .. import checks
 from ..errors import ConvergenceError, InputError
-from ..frames import calendar, tidy
+from ..frames import calendar, tidy, year_axis
 from ..hpv_types import Types, type_name
 from ..model import SEXES
 from ..population.by_age import FORCE, ByAge
@@ -38,7 +38,7 @@ class Result(ByAge, eqx.Module):
 
     measures: dict[str, Array]
     by_status: dict[str, dict[str, Array]]  # "vaccinated" or "unvaccinated" -> measures within that group
-    coverage: Array  # [sex, age]: the vaccinated share
+    vaccinated: Array  # [sex, age]: a share
     population: Array  # [sex, age]: person-years per birth
     converged: Array  # [type]
     types: Types = eqx.field(static=True)
@@ -51,13 +51,13 @@ class Result(ByAge, eqx.Module):
     @property
     def years(self) -> Any:
         """The calendar times at which a projection's years begin; None for a steady state."""
-        return None if self.first_year is None else calendar(self.first_year, self.coverage.shape[-3])
+        return None if self.first_year is None else calendar(self.first_year, self.vaccinated.shape[-3])
 
     def to_frame(self) -> "pd.DataFrame":
         """A tidy table: hpv, sex, age, measure and value, with year, status and draw where they apply."""
         import pandas as pd
 
-        axes = self._year_axis() | {"hpv": self.types, "sex": SEXES, "age": self.ages}
+        axes = year_axis(self.years) | {"hpv": self.types, "sex": SEXES, "age": self.ages}
         frames = []
         for status, measures in {"all": self.measures, **self.by_status}.items():
             for measure in sorted(set(measures) - {FORCE}):

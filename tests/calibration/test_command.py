@@ -17,6 +17,7 @@ from hpvjax.calibration.objective import Objective, Surface
 from hpvjax.calibration.observer import Observer
 from hpvjax.calibration.space import Space
 from hpvjax.cli import main
+from tests.shown import assert_released_columns
 
 PLANTED = np.array([0.5, -0.4, -0.15])
 FREE = {"transmission_probability": {"types": [16, 18]}, "clearance": {}}
@@ -79,6 +80,7 @@ def test_the_report_shows_four_pictures_and_keeps_the_users_text_as_text(folder)
     page = (folder / "out" / "report.html").read_text("utf-8")
     assert (page.count("<figure"), TITLE in page, "&lt;b&gt;Mine" in page) == (4, False, True)
     assert pd.read_csv(folder / "out" / "fit.csv").source[0] == "'=survey.csv, row 2"
+    assert_released_columns("calibrate", folder / "out")
     assert not (folder / "out" / "checkpoint.npz").exists()
 
 

@@ -10,10 +10,10 @@ from scipy import optimize, stats
 from scipy.special import expit
 
 import hpvjax as hj
-from hpvjax.calibration.grid import Grid, grid_search
-from hpvjax.calibration.metamodel import accepted, fit_metamodel, smoother, uncertainty_range
-from hpvjax.calibration.noisy_descent import descend
-from hpvjax.calibration.observed import Binomial, Normal, likelihood_ratio
+from hpvjax.calibration.noisy.descent import descend
+from hpvjax.calibration.noisy.grid import Grid, grid_search
+from hpvjax.calibration.noisy.metamodel import accepted, fit_metamodel, smoother, uncertainty_range
+from hpvjax.calibration.noisy.observed import Binomial, Normal, likelihood_ratio
 
 AGES, TESTED, KEY = np.linspace(0.5, 1.5, 6), np.full(6, 3000.0), jax.random.key(0)
 STUDY = Binomial(np.array([240.0, 190, 171, 126, 110, 84]), TESTED, 0.94)

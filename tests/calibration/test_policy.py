@@ -60,7 +60,7 @@ def test_the_search_beats_every_point_of_a_grid_and_its_slopes_are_finite_differ
     assert healthiest.converged
     bar = drawn(healthiest.plot()).axes[0].patches[1]
     assert bar.get_width() == pytest.approx(100 * healthiest.settings["girls"])
-    assert "has converged" in repr(healthiest)
+    assert repr(healthiest).startswith("The best policy")
     assert found[0] >= effect[spending <= budget].max()
     assert found[:2] == pytest.approx((healthiest.outcome.effect, budget), rel=2e-3)
 
@@ -108,5 +108,6 @@ def test_a_scenario_asks_the_same_question_and_its_report_holds_the_answer(tmp_p
     monkeypatch.setattr(policy, "Landscape", lambda _: Plane)
     part = best_policy(Study(scenario))
     assert part.tables["best_policy"].iloc[0].tolist() == ["boys", 0.6, pytest.approx(0.45)]
+    assert list(part.tables["best_policy"]) == ["name", "given", "best"]
     assert "within 20,000,000 doses" in part.findings[0]
     assert "uptake in boys 45.0%" in part.findings[0]

@@ -2,7 +2,6 @@ import csv
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,6 +10,7 @@ import hpvjax as hj
 from hpvjax.cli import main
 from hpvjax.presets import SCENARIO
 from tests.cli import browser
+from tests.shown import assert_released_columns
 
 NAME = "=<script>alert('$x$')</script> [red]"
 
@@ -86,9 +86,7 @@ def test_a_name_stays_text_in_the_page_and_in_every_table(results):
 
 
 def test_the_files_keep_their_released_columns(results):
-    for line in Path(__file__).with_name("columns.txt").read_text("utf-8").splitlines():
-        name, *columns = line.split()
-        assert set(columns) <= set(pd.read_csv(results / name, nrows=0)), name
+    assert_released_columns("run", results)
 
 
 def test_help_and_the_package_load_no_numerical_library():
@@ -127,6 +125,7 @@ def test_debut_prints_the_comparison_and_writes_its_tables(tmp_path, capsys):
     assert command("debut", tmp_path / "survey.csv", "--out", tmp_path / "out") == 0
     assert {"gompertz", "debut_imitation"} <= set(capsys.readouterr().out.split())
     assert len(pd.read_csv(tmp_path / "out" / "debut_comparison.csv")) == 5
+    assert_released_columns("debut", tmp_path / "out")
 
 
 def test_presets_lists_what_is_built_in(capsys):

@@ -61,7 +61,7 @@ def test_cost_follows_the_doses_and_the_price(analyse, offer):
     assert effects["1"].tolist() == effects["3"].tolist()
     table = cea.table()
     assert table.doses.tolist() == pytest.approx([120_000, 240_000, 360_000], rel=1e-5)
-    assert table.status.tolist() == ["on the frontier", "dominated", "dominated"]
+    assert table.standing.tolist() == ["on the frontier", "dominated", "dominated"]
 
 
 def test_the_icer_is_linear_in_price_and_meets_the_threshold_at_break_even(cea, analyse, strategies):
@@ -85,7 +85,7 @@ def test_the_headline_is_the_ratio_of_means_and_a_negative_one_is_explained(cea)
     costs, effects = (table.nonavalent - table.bivalent for table in cea.draw_tables())
     row = cea.compare("nonavalent", "bivalent").iloc[0]
     assert row.icer == pytest.approx(costs.mean() / effects.mean(), rel=1e-5)
-    assert row["icer_q2.5"] == pytest.approx((costs / effects).quantile(0.025), rel=1e-5)
+    assert row["icer_lower"] == pytest.approx((costs / effects).quantile(0.025), rel=1e-5)
     saves, wastes = cea.compare("bivalent").iloc[0], cea.compare("none", "bivalent").iloc[0]
     assert saves.icer == wastes.icer < 0
     assert (saves.verdict, wastes.verdict) == ("dominates", "dominated")

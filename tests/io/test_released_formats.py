@@ -39,7 +39,7 @@ def test_a_fit_of_format_1_opens_whole():
     assert calibration.arguments["free"] == dict.fromkeys(
         ("partner_rate_low", "immunity_waning"), {"scaled": True}
     )
-    assert fitted.source_of("immunity_waning") == ("fitted", "hpvjax.calibrate, to dusc.csv")
+    assert fitted.source_of("immunity_waning").detail.startswith("hpvjax.calibrate, to dusc.csv;")
     waning = np.asarray(fitted.draws(200, jax.random.key(0)).values["immunity_waning"])
     np.testing.assert_allclose(np.log(waning / fitted.values["immunity_waning"]).std(0), 0.05, atol=0.005)
     assert hj.equilibrium(fitted).mean("prevalence", (29, 33))[0, 0] == pytest.approx(0.0644, rel=0.01)

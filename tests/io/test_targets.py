@@ -100,7 +100,7 @@ def test_yearly_counts_take_their_population_between_its_years(tmp_path):
     )
     options = {"hpv": "all", "measure": "cancers", "population": tmp_path / "p.csv"}
     wide = "Year\tTotal\t0-19\t20-24\t25+\t\t\n2015\t9\t0\t2\t7\n2030\t3\t0\t1\t2\n"
-    frame = read(tmp_path, wide, years=(2015, 2015), ages=(20, 99), **options)
+    frame = read(tmp_path, wide, calendar_years=(2015, 2015), ages=(20, 99), **options)
     assert frame[["cases", "person_years"]].to_numpy().tolist() == [[2, 300], [7, 700]]
     with pytest.raises(hj.InputError, match="row 3, column 0-19: the population covers 2010 to 2020"):
         read(tmp_path, wide, **options)

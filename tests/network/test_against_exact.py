@@ -8,9 +8,9 @@ from scipy.special import expit, logit
 
 from experiments.check.network import both_ways
 from experiments.evidence.network import in_bands
-from hpvjax.calibration.grid import Grid, grid_search
-from hpvjax.calibration.noisy_descent import descend
-from hpvjax.calibration.observed import Binomial
+from hpvjax.calibration.noisy.descent import descend
+from hpvjax.calibration.noisy.grid import Grid, grid_search
+from hpvjax.calibration.noisy.observed import Binomial
 from hpvjax.network.infections import weibull
 from hpvjax.network.slots import waits
 

@@ -11,7 +11,7 @@ from experiments.check.network import routine
 from hpvjax.io.scenario import read_scenario
 from hpvjax.network.matthijsse import INFECTION
 from hpvjax.report.page import make_report
-from tests.shown import drawn, lines_of
+from tests.shown import assert_released_columns, drawn, lines_of
 
 
 def infections(result):
@@ -163,6 +163,7 @@ def test_a_scenario_runs_networks_and_compares_them(tmp_path, endemic):
     assert compared.query("model == 'full' and sex == 'female'").fall.item() == pytest.approx(fall, abs=2e-4)
     assert by_year.query("hpv == 'all' and sex == 'female'").fall.mean() == pytest.approx(fall, abs=0.01)
     assert "In mild, HPV18 dies out without vaccination" in files["report.html"]
+    assert_released_columns("compare", files)
     assert "In full," not in files["report.html"]
 
 

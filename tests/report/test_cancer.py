@@ -59,7 +59,7 @@ def test_the_report_compares_programmes_and_follows_the_years(scenario, model, b
     # The report interpolates between a few birth years; here the ones that matter are all run.
     pap, born = hj.screening("netherlands-cytology"), [*range(1930, 1980, 10), *range(1980, 2030, 1), 2060]
     every = hj.expected_cohort(model, future, birth_year=born, screening=pap).by_year(range(2010, 2110))
-    rows = part.tables["cancer_by_year"].query("strategy == 'Girls' and measure == 'standardised_cancers'")
+    rows = part.tables["cancer_by_year"].query("strategy == 'Girls' and measure == 'standardised_incidence'")
     np.testing.assert_allclose(rows.per_100000, every.standardised_incidence, rtol=0.005)
     year = part.summary["Cancer incidence under 4 per 100,000 from"]["Girls"]
     assert int(year) == rows.year[rows.per_100000 < 4].min()

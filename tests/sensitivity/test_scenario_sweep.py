@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import hpvjax as hj
 from hpvjax.cli import app
 from hpvjax.io.sweep import read_sweep_job
+from tests.shown import assert_released_columns
 
 STRATEGIES = """
 [[strategy]]
@@ -187,6 +188,7 @@ def test_the_command_writes_a_report_and_a_folder_that_resumes(scenario, tmp_pat
     assert "depends most on programme.girls" in page
     assert "&lt;b&gt;Both" in page
     assert "<b>" not in page
+    assert_released_columns("sweep", out)
     written = {path: path.stat().st_mtime_ns for path in out.glob("samples/*.parquet")}
     CliRunner().invoke(app, ["sweep", str(out / "sweep.toml"), "--out", str(out)], catch_exceptions=False)
     assert written == {path: path.stat().st_mtime_ns for path in out.glob("samples/*.parquet")}

@@ -37,10 +37,10 @@ def test_a_campaign_gives_the_doses_asked_for_and_protection_can_end_at_an_age(e
     campaign = hj.CatchUp((20, 25), girls=0.5, duration=2)
     programme = hj.Vaccination(vaccine, 12, start=1990, catch_up=campaign)
     result = hj.project(example["model"], programme, 40, measures=["protected"])
-    np.testing.assert_allclose(result.coverage[3:10, 0].sum(-1), 0.5 * 6, rtol=2e-3)
-    expected = result.coverage[:, 0] * (result.ages < 50)
+    np.testing.assert_allclose(result.vaccinated[3:10, 0].sum(-1), 0.5 * 6, rtol=2e-3)
+    expected = result.vaccinated[:, 0] * (result.ages < 50)
     np.testing.assert_allclose(result.protected[:, 0, 0], expected, atol=1e-5)
-    assert result.coverage[-1, 0, -5] > 0.1
+    assert result.vaccinated[-1, 0, -5] > 0.1
 
 
 @pytest.mark.slow

@@ -69,7 +69,7 @@ def test_the_split_by_status_adds_up_and_shows_the_efficacy(model, girls, future
     vaccinated, unvaccinated = (
         split.by_status[status]["incidence"] for status in ("vaccinated", "unvaccinated")
     )
-    share = split.coverage[:, None]
+    share = split.vaccinated[:, None]
     np.testing.assert_allclose(
         share * vaccinated + (1 - share) * unvaccinated, split.incidence, rtol=1e-3, atol=1e-8
     )
@@ -81,9 +81,9 @@ def test_a_campaign_vaccinates_the_cohorts_asked_for_and_protects_only_the_susce
     campaign = hj.project(
         model, with_campaign(hj.Vaccine({16: 1.0, 31: 1.0}), 0.5), years=100, by_status=True
     )
-    np.testing.assert_allclose(campaign.coverage[1:60, 0].sum(-1), 0.5 * 6, rtol=1e-4)
-    np.testing.assert_allclose(campaign.coverage[10, 0, 32:35], 0.5, rtol=1e-4)
-    assert campaign.coverage[:, 1].max() == 0
+    np.testing.assert_allclose(campaign.vaccinated[1:60, 0].sum(-1), 0.5 * 6, rtol=1e-4)
+    np.testing.assert_allclose(campaign.vaccinated[10, 0, 32:35], 0.5, rtol=1e-4)
+    assert campaign.vaccinated[:, 1].max() == 0
     ratio = campaign.by_status["vaccinated"]["prevalence"] / campaign.by_status["unvaccinated"]["prevalence"]
     assert 0.3 < ratio[1, 0, 0, 23] < 1  # those infected when vaccinated stay so for now
     assert ratio[30, 0, 0, 53] < 0.5
@@ -120,7 +120,7 @@ def test_uptake_by_year_can_be_frozen(model, girls):
     rising = dataclasses.replace(girls, girls={2010: 0.6, 2020: 0.9})
     frozen = hj.equilibrium(model, rising, year=2015)
     np.testing.assert_allclose(frozen.prevalence, hj.equilibrium(model, girls).prevalence, rtol=1e-5)
-    assert hj.equilibrium(model, rising).coverage[0, 30] == pytest.approx(0.9, abs=1e-5)
+    assert hj.equilibrium(model, rising).vaccinated[0, 30] == pytest.approx(0.9, abs=1e-5)
 
 
 def test_lifetime_risk_moves_from_one_steady_state_to_the_other(model, girls, before, future):
