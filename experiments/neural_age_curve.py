@@ -1,6 +1,6 @@
 """Train an Equinox network as one of a model's age curves, with Optax, through the solver.
 
-    python -m experiments.neural_age_curve [--steps 300] [--figure FILE]
+    python experiments/neural_age_curve.py [--steps 300] [--figure FILE]
 
 The network gives a factor by age on the partner rate of the low-activity class. The survey is synthetic,
 from a model with a second peak of partner change around 45, so that the answer is known.

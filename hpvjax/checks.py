@@ -1,10 +1,12 @@
-"""Checks on concrete values. A value that JAX is tracing cannot be seen, and passes."""
+"""Checks on values. One that JAX is tracing cannot be seen, and passes."""
 
 import math
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from .errors import InputError
@@ -80,3 +82,10 @@ def age_band(ages: Any, among: range) -> np.ndarray:
     if np.shape(ages) != (2,) or ages[0] > ages[1]:
         raise InputError(f"ages must be the youngest and the oldest, such as (30, 60), not {ages!r}")
     return (np.asarray(among) >= ages[0]) & (np.asarray(among) <= ages[1])
+
+
+def roughly_within(bounded: Iterable[tuple[Any, float, float]]) -> jax.Array:
+    """A traceable flag for (values, lower, upper). Its slack lets a finite difference step over a bound."""
+    slack = 0.01
+    inside = [jnp.ravel((x >= lower - slack) & (x <= upper + slack)) for x, lower, upper in bounded]
+    return jnp.concatenate(inside).all()

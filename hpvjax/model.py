@@ -217,9 +217,17 @@ class Model(Readable, eqx.Module):
     def source_of(self, name: str) -> Source:
         """Where a parameter's present value came from."""
         now, then = np.asarray(self.values[name]), self.about.sourced_values.get(name)
-        if then is not None and now.shape == then.shape and np.allclose(now, then, rtol=1e-6, atol=0):
+        if then is not None and name in self.offsets:
+            then = np.asarray(self.PARAMETERS[name].shift(jnp.asarray(then), self.offsets[name]))
+        same_shape = then is not None and then.shape in (now.shape, self.shape_of(name))
+        if same_shape and np.allclose(now, then, rtol=1e-5 if self.batch_shape else 1e-6, atol=0):  # type: ignore[arg-type]
             return self.about.sources[name]
         return Source("assumed", "set by the user")
+
+    def in_range(self) -> Array:
+        """Whether every value is possible. Under `jit` it stands in for the checks of `replace`."""
+        values = self.parameters()
+        return checks.roughly_within((values[name], *_BOUNDS[x.scale]) for name, x in self.PARAMETERS.items())
 
     def for_solver(self) -> Self:
         """The numbers alone, in one precision, so that models of one shape share a compiled program."""
@@ -250,6 +258,7 @@ class Model(Readable, eqx.Module):
         if not own_draws and value.shape != shape[len(shape) - min(value.ndim, len(shape)) :]:
             axes = ", ".join(map(str, parameter.axes))
             needed = f"{shape}, by {axes}" if shape else "one number"
+            needed += f", or have all {len(self.AGES)} ages last" * (parameter.axes[-1:] == ("age",))
             raise InputError(f"{name} has shape {value.shape}; it must be {needed}")
         value = (jnp if isinstance(value, Array) else np).broadcast_to(value, batch + shape)
         if batch and not own_draws and name in model.offsets:
@@ -306,6 +315,7 @@ def parameter_table(model: Model) -> "pd.DataFrame":
     rows = []
     for name, parameter in model.PARAMETERS.items():
         values, (kind, source) = np.ravel(model.values[name]), model.source_of(name)
+        values = values[:1] if (values == values[0]).all() else values
         text = (
             ", ".join(_figure(x, 3) for x in values)
             if len(values) <= 4

@@ -59,3 +59,9 @@ def test_draws_spread_around_the_present_values(model):
         lambda x: model.replace(immunity_waning=x).draws(200, key).values["immunity_waning"].sum()
     )
     np.testing.assert_allclose(slope(waning), ratio.sum(0), rtol=1e-4)
+
+
+def test_a_batch_of_draws_keeps_its_sources_until_a_value_is_replaced(model):
+    draws = model.draws(4, jax.random.key(0))
+    assert all(draws.source_of(name) == model.source_of(name) for name in model.PARAMETERS)
+    assert draws.replace(immunity_waning=0.02).source_of("immunity_waning").kind == "assumed"

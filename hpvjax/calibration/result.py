@@ -164,7 +164,7 @@ class Fit(Readable):
             found.append(
                 f"The model misses the data by more than chance would (deviance {deviance:,.0f} on "
                 f"{freedom:.0f} degrees of freedom), so the intervals are too narrow. Free more parameters, "
-                "or give counts a dispersion."
+                "or give any counts of cases a dispersion."
             )
         if self._chains is not None and (size := self._chains.effective_size.min()) < FEWEST_EFFECTIVE:
             found.append(f"The draws are worth only {size:.0f} independent ones; take more.")

@@ -42,6 +42,8 @@ def run(
     """Run a scenario: by default no vaccination, girls, and girls and boys in the Netherlands."""
     from .run import run_scenario
 
+    if scenario is None and Path("scenario.toml").exists():
+        print("Running the built-in scenario. For the one here: hpvjax run scenario.toml", file=sys.stderr)
     run_scenario(scenario or SCENARIO, out)
 
 

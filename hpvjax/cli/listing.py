@@ -13,9 +13,10 @@ def list_presets() -> None:
     """Print what is built in."""
     show_table(("Model", "What it is"), ((name, load(name).about.title) for name in SETTINGS))
     vaccines = built_in_vaccines().items()
-    show_table(
-        ("Vaccine", "Efficacy"), ((name, describe_efficacy(entry["efficacy"])) for name, entry in vaccines)
+    rows = (
+        (name, ", ".join(x.get("known_as", ())), describe_efficacy(x["efficacy"])) for name, x in vaccines
     )
+    show_table(("Vaccine", "Known as", "Efficacy"), rows)
     show_table(("Screening", "What it is"), ((name, x.title) for name, x in built_in_screening().items()))
 
 

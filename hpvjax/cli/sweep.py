@@ -42,7 +42,9 @@ def run_sweep(path: Path, out: Path, batch_size: int | None) -> None:
     """Check everything, run what the folder lacks, write the report and print the summary."""
     cache_compiled_programs()
     job, leads = read_sweep_job(path), jax.process_index() == 0
-    check_folder(out, (SCENARIO, REPORT, "summary.csv", "indices.csv", *job.scenario.inputs), SCENARIO)
+    check_folder(
+        out, (SCENARIO, REPORT, "summary.csv", "indices.csv", "runs.csv", *job.scenario.inputs), SCENARIO
+    )
     if leads:
         print(f"Compiling for {job.samples.design.size:,} samples...", file=sys.stderr, flush=True)
     options: dict[str, Any] = job.options | ({} if batch_size is None else {"batch_size": batch_size})

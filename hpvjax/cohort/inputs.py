@@ -136,7 +136,7 @@ def check(model: Any, result: Any, birth_year: Any, screening: Any) -> Request:
     birth_year = check_cohorts(model, result, birth_year)
     if not isinstance(screening, Screening | None):
         raise InputError(
-            f"screening must be a programme, such as hpvjax.screening('none'), not {screening!r:.60}"
+            f"screening must be a programme, as hpvjax.screening(name) gives, not {screening!r:.60}"
         )
     for programme in result.programmes:
         programme.vaccine.check_plain("the cohort model")

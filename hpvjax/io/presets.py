@@ -3,7 +3,9 @@
 import functools
 import json
 import pkgutil
+import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal
 
@@ -206,10 +208,22 @@ def built_in_vaccines() -> dict[str, Any]:
     return tomllib.loads(presets.VACCINES.read_text(encoding="utf-8"))
 
 
+def unknown_vaccine(name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not known. A brand or a valency leads to its own vaccine."""
+
+    def bare(text: object) -> str:
+        return re.sub(r"[\W_]", "", str(text).lower())
+
+    for ours, entry in built_in_vaccines().items():
+        if bare(name) in map(bare, entry.get("known_as", ())):
+            return InputError(f"unknown vaccine {name!r}; did you mean {ours!r}?")
+    return unknown("vaccine", name, known, cutoff=0.75)
+
+
 def vaccine(name: str) -> Vaccine:
     """A built-in vaccine, such as "bivalent" or "nonavalent"; `hpvjax presets` lists them."""
     if not isinstance(name, str) or name not in built_in_vaccines():
-        raise unknown("vaccine", name, built_in_vaccines())
+        raise unknown_vaccine(name, built_in_vaccines())
     entry = built_in_vaccines()[name]
     infection, lesions = (
         {int(hpv): share for hpv, share in entry.get(key, {}).items()}

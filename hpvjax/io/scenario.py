@@ -10,7 +10,7 @@ import tomli_w
 from .. import checks
 from ..economics.evaluation import Evaluation
 from ..economics.policy import Question
-from ..errors import InputError, located, unknown
+from ..errors import InputError, located
 from ..network.matthijsse import Matthijsse
 from ..prevention.screening import Screening
 from ..prevention.vaccination import NO_VACCINATION, CatchUp, Vaccination, as_sequence, start_times
@@ -18,7 +18,7 @@ from ..prevention.vaccine import Vaccine, Waning
 from ..transmission.solve import substeps_of
 from ..transmission.system import CompartmentalModel
 from .files import PathLike, Strict, read_toml
-from .presets import built_in_vaccines, vaccine
+from .presets import built_in_vaccines, unknown_vaccine, vaccine
 from .scenario_economics import Economics, PricedProgramme, ValuedStrategy, in_numbers, read_economics
 from .scenario_models import by_key, read_models
 from .scenario_network import check_networks
@@ -194,7 +194,7 @@ def read_programme(entry: ProgrammeTable, vaccines: dict[str, Vaccine]) -> Vacci
     if (
         name := entry.vaccine if entry.vaccine in vaccines else entry.vaccine.strip().lower()
     ) not in vaccines:
-        raise unknown("vaccine", entry.vaccine, vaccines)
+        raise unknown_vaccine(entry.vaccine, vaccines)
     girls, boys = by_key(entry.girls), by_key(entry.boys)
     campaigns = [CatchUp(**campaign.model_dump()) for campaign in _listed(entry.catch_up)]
     return Vaccination(vaccines[name], entry.age, girls, boys, entry.start, end=entry.end, catch_up=campaigns)

@@ -184,12 +184,12 @@ def read_table(
     (header_line, header), *rest = lines
     headings, place = _headings(header, known, synonyms), f"{path}, row {header_line}"
     names = [x.name for x in headings]
-    for name in filter(None, names):
+    for text, name, *_ in (x for x in headings if x.name):
         if names.count(name) > 1:
             raise InputError(f"{place}: the column {name} appears twice")
         # Columns for notes are welcome, but a misspelt one would silently lose its data.
         if name not in known and "did you mean" in str(problem := unknown("column", name, known, cutoff=0.8)):
-            raise InputError(f"{place}: {problem}")
+            raise InputError(f"{place}: {str(problem).replace(repr(name), repr(text), 1)}")
     while rest and sum(map(bool, rest[-1][1])) == 1 and _FOOTNOTE.match("".join(rest[-1][1])):
         rest.pop()
     body = [(line, cells + [""] * (len(header) - len(cells))) for line, cells in rest]

@@ -22,7 +22,19 @@ _COUNTS = ("positive", "tested", "cases", "person_years", "per")
 _SHARES = ("value", "lower", "upper", "sensitivity", "specificity")
 _NUMBERS = (*_COUNTS, *_SHARES, "dispersion", "weight")
 COLUMNS = ("hpv", "sex", "age", "measure", "age_from", "age_to", *_NUMBERS, "year", "standard")
-_SYNONYMS = {"positive": ("positives",), "tested": ("n", "sample_size")}
+
+
+def _counted(*words: str) -> list[str]:
+    """The ways in which a heading says that it counts these."""
+    forms = ("{}", "n_{}", "no_{}", "no._{}", "number_{}", "{}_(n)", "{}_n")
+    return [form.format(word) for word in words for form in forms]
+
+
+_SYNONYMS = {
+    "positive": _counted("positive", "positives", "hpv_positive", "hpv+"),
+    "tested": [*_counted("tested", "women_tested", "examined"), "n", "sample_size"],
+    "cases": _counted("cases"),
+}
 
 # Other names for measures, among them HPVsim's. Those that count cases have the count as their value.
 _COUNTED = dict.fromkeys(("cancers", "cancer_cases"), "cancer_incidence") | {"infections": "incidence"}
@@ -68,6 +80,8 @@ def read_targets(
     rows = _filled(
         path, [x for x in rows if x.line.isdigit() or x.cells.keys() & set(_NUMBERS)] or rows, columns
     )
+    # The people of a total are in the other rows already.
+    rows = [x for x in rows if as_name(x.cells.get("age", "")) not in ("total", "overall")] or rows
     # HPVsim's layout calls the measure `name`, and gives each band by its first age.
     of_hpvsim = all("measure" not in cells for _, cells in rows)
     bands = Bands([cells["age"] for _, cells in rows if "age" in cells], starts=of_hpvsim)
@@ -95,8 +109,10 @@ def _filled(path: PathLike, rows: list[Row], columns: dict[str, Any]) -> list[Ro
     missing = [x for x, names in (("hpv", {"hpv"}), ("measure", {"measure", "name"})) if not present & names]
     if missing:
         missing += ["sex"] * ("sex" not in present)
+        examples = {"hpv": "high-risk", "measure": "prevalence", "sex": "female"}
         raise InputError(
-            f"{path}: does not say its {' or '.join(missing)}; add the column, or give one value for all rows"
+            f"{path}: does not say its {' or '.join(missing)}; add the column, or give one value for all "
+            f"rows, as in {' '.join(f'--{x} {examples[x]}' for x in missing)} or such an argument"
         )
     texts = {
         x: "+".join(map(str, v)) if isinstance(v, list | tuple) else clean(str(v)) for x, v in columns.items()
@@ -203,7 +219,9 @@ def _check(values: dict[str, Any], measure: str) -> None:
     forms = [form for form in _FORMS if given & set(form)]
     if len(forms) != 1 or forms[0][0] not in given or ("positive" in given and "tested" not in given):
         raise InputError(
-            "needs positive and tested, or cases and person_years, or value, and only one of these"
+            "needs positive and tested, or cases and person_years, or value, and only one of these; it has "
+            f"{', '.join(x for form in _FORMS for x in form if x in given) or 'none'}, and a column under "
+            "any other heading counts as a note"
         )
     if ("cases" if not is_incidence(measure) else "tested") in given:
         raise InputError("a prevalence takes positive and tested; an incidence takes cases and person_years")

@@ -80,8 +80,9 @@ class Chart:
         lengths, room = [len(label) + 8 for label in labels] or [1], 14 * width  # in characters
         across = len(lengths) if sum(lengths) < room else max(1, int(room // max(lengths)))
         height = rows * self.size[1] + 0.25 * -(-len(labels) // across)
+        # The first figure loads the backend, whose settings must outlast the block below.
+        drawn = plt.figure(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
         with mpl.rc_context(_STYLE):
-            drawn = plt.figure(figsize=(width, height), layout="constrained", FigureClass=_ShownOnce)
             for place, panel in enumerate(self.panels, 1):
                 panel(drawn.add_subplot(rows, columns, place))
             if labels:

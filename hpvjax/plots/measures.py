@@ -37,6 +37,7 @@ def by_type(
     table: pd.DataFrame, x: str, ylabel: str, colours: dict[str, str], legend: Sequence[Entry], what: str = ""
 ) -> Chart:
     """A panel of lines for each `hpv`, each on its own scale."""
+    what = what.replace("_", " ")
     groups = list(table.groupby("hpv", sort=False))
     titles = [what.capitalize() if hpv == ALL_TYPES else f"{type_name(str(hpv))} {what}" for hpv, _ in groups]
     panels = [
@@ -59,24 +60,28 @@ def _by_sex(table: pd.DataFrame, x: str) -> pd.DataFrame:
     return over_draws(table.assign(series=table.sex.map(PEOPLE).str.capitalize()), ["hpv", "series", x])
 
 
-def measure(table: pd.DataFrame, name: str) -> Chart:
+def measure(table: pd.DataFrame, name: str, ages: tuple[int, int] | None) -> Chart:
     """One measure by type and sex, along the years if the table has them and else along age."""
     x, (unit, factor) = "year" if "year" in table else "age", unit_of(name)
     table = scaled(_by_sex(table, x), factor)
+    if not table.value[table.series == "Men"].ne(0).any():  # lesions and cancers are women's
+        table = table[table.series != "Men"]
     sexes = colours(table.series.unique())
-    return by_type(table, x, unit, sexes, entries(sexes), name.replace("_", " "))
+    return by_type(table, x, unit, sexes, entries(sexes), name + (f" at {ages[0]}–{ages[1]}" if ages else ""))
 
 
-def effect(table: pd.DataFrame) -> Chart:
+def effect(table: pd.DataFrame, name: str) -> Chart:
     """The `fall` and its `direct` part, for the types that are affected."""
     affected = table.hpv[table.fall.abs() > 1e-3]
     table = table[table.hpv.isin(affected)] if len(affected) else table
     falls, direct = (scaled(_by_sex(table.assign(value=table[x]), "year"), 100) for x in ("fall", "direct"))
     sexes = colours(falls.series.unique())
     if "year" in table:
-        return by_type(falls.assign(dashed=direct.value), "year", "Fall, %", sexes, [*entries(sexes), DIRECT])
+        return by_type(
+            falls.assign(dashed=direct.value), "year", "Fall, %", sexes, [*entries(sexes), DIRECT], name
+        )
     falls = falls.assign(label=falls.hpv.map(type_name), part=direct.value)
-    return _bars(falls, sexes, "Fall, %: direct (dark) and herd (light)")
+    return _bars(falls, sexes, f"Fall in {name.replace('_', ' ')}, %: direct (dark) and herd (light)")
 
 
 def _bars(table: pd.DataFrame, series: dict[str, str], xlabel: str) -> Chart:
@@ -88,7 +93,7 @@ def _bars(table: pd.DataFrame, series: dict[str, str], xlabel: str) -> Chart:
 
 def lifetime_risk(table: pd.DataFrame) -> Chart:
     """Both senses of the risk, by type and any birth year."""
-    names = {"averaged_force": "F, under the averaged force", "ever_infected": "Ever infected"}
+    names = {"averaged_force": "If all had the mean risk of their age (F)", "ever_infected": "Ever infected"}
     long = table.rename(columns=names).melt([x for x in table if x not in names], var_name="series")
     risks, senses = scaled(over_draws(long, ["hpv", "series", "birth_year"]), 100), colours(names.values())
     if "birth_year" in table:

@@ -57,7 +57,9 @@ def lines(table: pd.DataFrame, x: str, colours: Mapping[Any, str], level: Any = 
             axis.axhline(level, **DOTTED)
         if not table.value.min() < 0:
             axis.set_ylim(0, 1.05 * axis.get_ylim()[1] if table.value.max() > 0 else 1)
-        axis.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        axis.xaxis.set_major_locator(
+            MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=min(table[x].nunique(), 2))
+        )
         axis.set(**labels)
 
     return draw

@@ -74,7 +74,7 @@ class ByAge(Readable):
             table = self._by_type(measure, self.measures[measure], age=self.ages)
             table = table[table.age.isin(self.ages[checks.age_band(ages, self.age_range)])]
         table = table[table.hpv.isin(chosen_types(hpv, list(table.hpv.unique())))]
-        return measures.measure(table, measure).figure()
+        return measures.measure(table, measure, ages).figure()
 
     def _main_measures(self) -> list[str]:
         names = [x for x in self.measures if x != FORCE] or [FORCE]

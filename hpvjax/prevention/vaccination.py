@@ -172,3 +172,9 @@ def unvaccinated(programmes: Sequence[Vaccination]) -> tuple[Vaccination, ...]:
 def start_times(programmes: Sequence[Vaccination]) -> list[Any]:
     """The start of every programme and campaign."""
     return [t for p in programmes for t in (p.start, *map(p.campaign_start, p.catch_up))]
+
+
+def uptakes_in_range(programmes: Sequence[Vaccination]) -> jax.Array:
+    """Whether every uptake is a share. Under `jit` it stands in for the checks of the constructors."""
+    offers: list[Any] = [x for p in programmes for x in (p, *p.catch_up)]
+    return checks.roughly_within((x, 0, 1) for x in jax.tree.leaves([(x.girls, x.boys) for x in offers]))

@@ -37,6 +37,14 @@ def programme_row(strategy: str, programme: Vaccination) -> dict[str, str]:
     }
 
 
+def _in_words(programme: Vaccination) -> str:
+    row = programme_row("", programme)
+    text = "the vaccine “{Vaccine}” at age {Age} from {From}, for girls: {Girls}, and boys: {Boys}".format(
+        **row
+    )
+    return text + ", with a catch-up" * bool(programme.catch_up)
+
+
 def describe_efficacy(efficacy: Mapping[Any, float]) -> str:
     """Efficacies in a line, with equal ones together."""
     types: dict[float, list[str]] = {}
@@ -83,8 +91,13 @@ def assumptions(study: Study) -> Part:
         *([f"What the bands express: {study.model.about.draws_express}"] if study.file.draws else []),
         *parameter_blocks(study.model),
     ]
-    return Part(
-        {},
-        [Section("Assumptions and their sources", blocks)],
-        notes=[f"The model: {study.model.about.title or study.scenario.name}."],
+    notes = [
+        f"“{name}” is {'; then '.join(map(_in_words, sequence))}."
+        for name, sequence in study.strategies.items()
+    ]
+    notes.append(
+        f"The model is “{study.model.about.title or study.scenario.name}”."
+        + " Its intervals hold only part of the uncertainty; the last section says which."
+        * bool(study.file.draws)
     )
+    return Part({}, [Section("Assumptions and their sources", blocks)], notes=notes)

@@ -20,7 +20,12 @@ from .parts import Part, Picture, Section
 from .study import Study
 
 _TITLE = "Cost-effectiveness"
-_AVERTED = "Cases due to HPV, not discounted. In brackets: those averted by direct protection alone."
+_AVERTED = (
+    "Cases due to HPV, not discounted. In brackets: those averted by direct protection alone. They are the "
+    "model's relative falls, applied to the registry's counts among the economic inputs. So they differ from "
+    "the cohort model's cancers and lesions, and the cases without vaccination do not follow a change or a "
+    "fit of the model."
+)
 _FRAME = "After Canfell et al. 2019, Papillomavirus Res 8:100184."
 
 
@@ -109,6 +114,12 @@ def economics(study: Study) -> Part:
         f"If a {unit} is worth €{threshold:,.0f}, “{best.strategy}” is the best value for money. "
         f"It comes first in {best.probability_best:.0%} of draws."
     )
+    if best.versus in study.strategies:
+        finding += f" Against “{best.versus}”, each {unit} that it adds costs {euros(best.icer)}."
+    if len(steps):
+        summary["The same against the next cheaper"] = {
+            str(x.strategy): f"{euros(x.icer)} against {x.versus}" for _, x in steps.iterrows()
+        }
     planes = Picture(
         decision_chart(cea, threshold, study.colours),
         f"First: {min(len(cea.costs), charts.DOTS)} draws of each strategy, their means, and the line of the "
@@ -130,6 +141,6 @@ def economics(study: Study) -> Part:
         Section("HPV-FRAME reporting table", [_FRAME, frame]),
         Section("Economic inputs and their sources", parameter_blocks(evaluation.inputs)),
     ]
-    notes = [f"Costs and effects are for {counted(evaluation)}."]
+    notes = [f"Costs and effects are for {counted(evaluation)}. They rest on registry counts of disease."]
     files = {f"cea_{name}": x for name, x in tables.items()} | {"hpv_frame": frame}
     return Part(files, sections, summary, [finding], notes)

@@ -106,7 +106,7 @@ def _inputs(study: Study, evaluation: Evaluation) -> list[tuple[str, bool, bool,
             "Costs",
             False,
             True,
-            f"{evaluation.inputs.about.title}. Set by the scenario: {', '.join(replaced) or 'none'}.",
+            f"{evaluation.inputs.about.title}. The scenario changes {', '.join(replaced) or 'none of them'}.",
         ),
         (
             "Vaccine uptake",

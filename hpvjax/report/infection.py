@@ -34,13 +34,12 @@ def infection(study: Study) -> Part:
     rows, types = frames["long_run"].query("measure == 'incidence'"), study.model.types
     first = {sex: rows[(rows.hpv == types[0]) & (rows.sex == sex)] for sex in PEOPLE}
     falls = {f"{type_name(types[0])} infections in {people}": first[sex] for sex, people in PEOPLE.items()}
-    finding = (
-        f"In the long run, {type_name(types[0])} infections in women fall by {under_each(first['female'])}."
-    )
+    subject = f"{type_name(types[0])} infections in women"
     if len(types) > 1:
-        overall = rows[(rows.hpv == ALL_TYPES) & (rows.sex == "female")]
         count = len(members(types))
-        falls[f"infections in women, {'both' if count == 2 else f'all {count}'} types"] = overall
+        subject = f"infections in women with {'both' if count == 2 else f'all {count}'} types"
+        falls[subject] = rows[(rows.hpv == ALL_TYPES) & (rows.sex == "female")]
+    finding = f"In the long run, {subject} fall by {under_each(falls[subject])}."
     sections = [
         Section("The decline over time", [pictures.decline(study, frames["by_year"])]),
         Section("Prevalence by age and type", [pictures.prevalence(study)]),

@@ -12,6 +12,7 @@ from ..sensitivity.result import Sweep
 from .page import Report, pages_of
 from .parts import Part, Picture, Section
 
+_MOST_SHOWN, _MOST_IN_CSV = 60, 10_000  # runs
 _FAULTS = {"not_converged": "did not converge", "not_finite": "gave an undefined value", "error": "failed"}
 
 
@@ -79,6 +80,12 @@ def sweep_report(result: Sweep, job: SweepJob) -> tuple[Report, list[str]]:
     lead = next((x for x in sections[0].blocks if isinstance(x, Picture)), None)
     sections[0].blocks[:] = [x for x in sections[0].blocks if x is not lead]
     sections.append(Section(f"The design: {job.samples.design.method.replace('_', ' ')}", [_design(job)]))
+    tables, size = {"summary": summary, "indices": indices}, sum(result.counts.values())
+    if size <= _MOST_IN_CSV:
+        tables["runs"] = result.to_frame()
+    if size <= _MOST_SHOWN:
+        runs = tables["runs"][[*job.samples.design, *job.reading.outputs]].map(number)
+        sections.insert(0, Section("Every run", [runs.assign(status=tables["runs"].status)]))
     shown = {
         "Output": summary.output,
         "Samples": summary.samples.map("{:,}".format),
@@ -96,7 +103,7 @@ def sweep_report(result: Sweep, job: SweepJob) -> tuple[Report, list[str]]:
         "every other value is fixed. Each run is a row of the Parquet files in samples/."
     )
     part = Part(
-        {"summary": summary, "indices": indices},
+        tables,
         sections,
         findings=findings,
         notes=[counted(result), *sensitivity.notes],

@@ -25,10 +25,10 @@ from .program import CONVERGED
 
 TRANSMISSION, COHORT, ECONOMICS = "transmission", "cohort", "economics"
 _VERDICTS = {
-    "cost": "net discounted cost",
+    "cost": "net discounted cost in euros",
     "effect": "discounted life-years or QALYs gained",
-    "icer": "cost per life-year or QALY gained",
-    "net_benefit": "net monetary benefit at the threshold",
+    "icer": "cost in euros per life-year or QALY gained",
+    "net_benefit": "net benefit in euros at the threshold",
 }
 
 

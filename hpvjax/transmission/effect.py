@@ -34,6 +34,7 @@ class Effect(Readable, eqx.Module):
     herd: Array
     converged: Array
     types: Types = eqx.field(static=True)
+    measure: str = eqx.field(static=True)
     first_year: Array | None = None
 
     @property
@@ -51,7 +52,7 @@ class Effect(Readable, eqx.Module):
         """The fall and its direct part, for each type that is affected."""
         from ..plots import measures
 
-        return measures.effect(self.to_frame()).figure()
+        return measures.effect(self.to_frame(), self.measure).figure()
 
     def _overview(self) -> Overview:
         table, parts = self.to_frame(), ["fall", "direct", "herd"]
@@ -60,7 +61,9 @@ class Effect(Readable, eqx.Module):
         long = table.melt(["hpv", "sex"], parts, "part").assign(
             value=lambda x: (100 * x.value).round(2) + 0.0
         )
-        return f"Effect in {when}, in %.{of_draws(table)}", spread(long, ["hpv"], ["sex", "part"])
+        return f"Fall in {self.measure} in {when}, in %.{of_draws(table)}", spread(
+            long, ["hpv"], ["sex", "part"]
+        )
 
 
 def _split(
@@ -72,7 +75,7 @@ def _split(
         before = jnp.expand_dims(before, -3)
     total, own = (safe.divide(before - run.mean(measure, ages), before) for run in (full, direct))
     converged = without.converged & full.converged & direct.converged
-    return Effect(total, own, total - own, converged, full.types, full.first_year)
+    return Effect(total, own, total - own, converged, full.types, measure, full.first_year)
 
 
 def vaccine_effect(

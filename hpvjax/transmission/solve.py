@@ -18,7 +18,7 @@ from ..kernels.step import at_all_ages
 from ..model import Model
 from ..prevention.coverage import LONG_RUN
 from ..prevention.timing import MAX_YEARS, steps_in_year, timing_of
-from ..prevention.vaccination import Programme, Vaccination, alike, as_sequence
+from ..prevention.vaccination import Programme, Vaccination, alike, as_sequence, uptakes_in_range
 from .compartments import STATUSES
 from .engine import Measured, Options, Problem, measure, pose, steady_state
 from .results import Result, require_convergence
@@ -60,6 +60,7 @@ def run(
 def _result(
     model: CompartmentalModel,
     problem: Problem,
+    programmes: Sequence[Vaccination],
     measured: Measured,
     coverage: Array,
     converged: Array,
@@ -73,14 +74,23 @@ def _result(
         if status:
             by_status.setdefault(status, {})[name] = safe.divide(value, sizes[status])
     measures = {name: value for (name, status), value in measured.items() if not status}
-    population = problem.setting.population
+    population, converged = (
+        problem.setting.population,
+        converged & model.in_range() & uptakes_in_range(programmes),
+    )
     return Result(measures, by_status, coverage, population, converged, model.types, model.AGES, **more)
 
 
 @jax.jit
-def _steady_result(model: CompartmentalModel, problem: Problem, steady: Steady, converged: Array) -> Result:
+def _steady_result(
+    model: CompartmentalModel,
+    problem: Problem,
+    programmes: Sequence[Vaccination],
+    steady: Steady,
+    converged: Array,
+) -> Result:
     coverage = jnp.stack([vaccinated(doses) for doses in problem.long_run])
-    return _result(model, problem, measure(problem.labels, *steady.yearly), coverage, converged)
+    return _result(model, problem, programmes, measure(problem.labels, *steady.yearly), coverage, converged)
 
 
 def _equilibrium(
@@ -92,7 +102,7 @@ def _equilibrium(
     herd_effect: bool,
 ) -> Result:
     problem = pose(model, programmes, options, year)
-    return _steady_result(model, problem, *steady_state(problem, herd_effect=herd_effect))
+    return _steady_result(model, problem, programmes, *steady_state(problem, herd_effect=herd_effect))
 
 
 @functools.partial(jax.jit, static_argnames=("years", "run_in"))
@@ -118,6 +128,7 @@ def _projected_result(
     return _result(
         model,
         problem,
+        programmes,
         measured,
         coverage,
         converged,
@@ -168,6 +179,7 @@ def equilibrium(
     of infection is what it would be without vaccination, which leaves the direct effect alone.
 
     Raises `ConvergenceError` if the solver fails. Under `jit` or `vmap`, read `.converged` instead.
+    It is also false for a parameter or an uptake that is out of range, which cannot be refused there.
     """
     options = _options(model, step, measures, by_status)
     programmes = as_sequence(programme, model.types)

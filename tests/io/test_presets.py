@@ -47,3 +47,11 @@ def test_a_faulty_preset_is_refused_with_file_place_and_cause(model, tmp_path, o
 def test_an_unknown_preset_gets_the_nearest_name():
     with pytest.raises(hj.InputError, match="did you mean 'netherlands'"):
         hj.load("netherland")
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"), [("9-valent", "nonavalent"), ("gardasil9", "nonavalent"), ("Cervarix", "bivalent")]
+)
+def test_a_brand_or_a_valency_points_to_its_own_vaccine(name, meant):
+    with pytest.raises(hj.InputError, match=f"did you mean '{meant}'"):
+        hj.vaccine(name)

@@ -131,3 +131,15 @@ def test_a_workbook_reads_like_text_and_a_band_that_became_a_date_is_caught(tmp_
         hj.read_targets(tmp_path / "t.xlsx")
     with pytest.raises(hj.InputError, match="row 4: age is '2024-10-14', .* into a date"):
         hj.read_targets(tmp_path / "t.xlsx#data copy")
+
+
+def test_a_survey_is_read_as_a_paper_prints_it(tmp_path):
+    text = "Age group (years);N tested;HPV positive (n);Prevalence (%);95% CI\n"
+    text += "18–24;812;236;29.1;25.9–32.2\n25–29;950;219;23.1;20.4–25.7\nTotal;1762;455;25.8;23.8–27.9\n"
+    options = {"hpv": "high-risk", "sex": "female", "measure": "prevalence"}
+    frame = read(tmp_path, text, **options)
+    assert frame[["age_from", "tested", "positive"]].to_numpy().tolist() == [[18, 812, 236], [25, 950, 219]]
+    with pytest.raises(hj.InputError, match="as in --hpv high-risk --measure prevalence --sex female"):
+        read(tmp_path, text)
+    with pytest.raises(hj.InputError, match="row 2: needs positive and tested.* it has tested, and"):
+        read(tmp_path, text.replace("HPV positive (n)", "Carriers"), **options)

@@ -188,6 +188,8 @@ def test_the_command_writes_a_report_and_a_folder_that_resumes(scenario, tmp_pat
     assert "depends most on programme.girls" in page
     assert "&lt;b&gt;Both" in page
     assert "<b>" not in page
+    assert "Every run" in page
+    assert pd.read_csv(out / "runs.csv").incidence_female_16[7] == pytest.approx(float(expected), rel=1e-4)
     assert_released_columns("sweep", out)
     written = {path: path.stat().st_mtime_ns for path in out.glob("samples/*.parquet")}
     CliRunner().invoke(app, ["sweep", str(out / "sweep.toml"), "--out", str(out)], catch_exceptions=False)

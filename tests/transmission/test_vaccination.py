@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax
 import numpy as np
 import pytest
 
@@ -150,3 +151,15 @@ def test_tables_are_tidy(model, future):
 def test_impossible_runs_are_refused_by_name(model, options, message):
     with pytest.raises(hj.InputError, match=message):
         hj.project(model, **options)
+
+
+@pytest.mark.usefixtures("unoptimised")
+def test_what_cannot_be_refused_under_a_transformation_has_not_converged(model):
+    def converged(uptake, waning):
+        programme = hj.Vaccination(hj.vaccine("bivalent"), girls=uptake)
+        return hj.equilibrium(model.replace(immunity_waning=waning), programme).converged.any()
+
+    flags = jax.lax.map(
+        lambda x: converged(*x), np.array([[0.6, 0.02], [80, 0.02], [0.6, -0.02]], np.float32)
+    )
+    assert flags.tolist() == [True, False, False]
