@@ -61,7 +61,7 @@ def test_the_direct_effect_before_debut_is_uptake_times_efficacy(model, girls):
     np.testing.assert_array_equal(effect.herd[:, 0] > 0.01, expected > 0)
     yearly = hj.vaccine_effect(model, girls, years=100)
     np.testing.assert_allclose(yearly.direct[-1], effect.direct, atol=1e-3)
-    assert list(yearly.to_frame().columns) == ["year", "hpv", "sex", "total", "direct", "herd"]
+    assert list(yearly.to_frame().columns) == ["year", "hpv", "sex", "fall", "direct", "herd"]
 
 
 def test_the_split_by_status_adds_up_and_shows_the_efficacy(model, girls, future):
