@@ -78,7 +78,7 @@ def main() -> None:
     out, preset = parser.parse_args().out, hj.load("netherlands")
     fitted, values = fit(preset)
     rows = (
-        (name, x.published, f"{ours:.3g}")
+        (name, f"{x.published:.3g}", f"{ours:.3g}")
         for (name, x), ours in zip(evidence.FIGURES.items(), values, strict=True)
     )
     print(table(("Figure", "Published", "Model"), rows))

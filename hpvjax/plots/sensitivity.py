@@ -57,7 +57,9 @@ def scatter(rows: pd.DataFrame, output: str, meaning: str, inputs: Mapping[str, 
     rows = rows.sample(min(len(rows), POINTS), random_state=0)
 
     def draw(axis: Axes, name: str) -> None:
-        axis.plot(rows[name], rows[output], ".", color=PALETTE[0], markersize=4, alpha=0.6)
+        axis.plot(
+            rows[name], rows[output], ".", color=PALETTE[0], markersize=4 if len(rows) > 50 else 9, alpha=0.6
+        )
         axis.set(xlabel=inputs[name], ylabel=textwrap.fill(meaning, 34))
 
     return Chart([functools.partial(draw, name=name) for name in inputs])

@@ -39,7 +39,7 @@ def programme_row(strategy: str, programme: Vaccination) -> dict[str, str]:
 
 def _in_words(programme: Vaccination) -> str:
     row = programme_row("", programme)
-    text = "the vaccine “{Vaccine}” at age {Age} from {From}, for girls: {Girls}, and boys: {Boys}".format(
+    text = "the vaccine “{Vaccine}” at age {Age} from {From}, reaching {Girls} of girls and {Boys} of boys".format(
         **row
     )
     return text + ", with a catch-up" * bool(programme.catch_up)

@@ -37,7 +37,7 @@ def infection(study: Study) -> Part:
     subject = f"{type_name(types[0])} infections in women"
     if len(types) > 1:
         count = len(members(types))
-        subject = f"infections in women with {'both' if count == 2 else f'all {count}'} types"
+        subject = f"infections in women ({'both' if count == 2 else f'all {count}'} types)"
         falls[subject] = rows[(rows.hpv == ALL_TYPES) & (rows.sex == "female")]
     finding = f"In the long run, {subject} fall by {under_each(falls[subject])}."
     sections = [

@@ -14,6 +14,8 @@ from .parts import Picture
 from .study import Study
 from .text import bands
 
+_MOST_BARS = 24
+
 
 def as_falls(rows: pd.DataFrame, series: str = "strategy") -> pd.DataFrame:
     """A table of falls in per cent, under the names that panels take."""
@@ -28,7 +30,8 @@ def _of_strategies(study: Study) -> dict[str, str]:
 
 
 def answer(study: Study, falls: dict[str, pd.DataFrame]) -> Picture:
-    """The long-run fall in each main outcome."""
+    """The long-run fall in each main outcome; with many strategies, only in the last few."""
+    falls = dict(list(falls.items())[-_MOST_BARS // len(study.strategies) :])
     labelled = [x.assign(label=outcome[0].upper() + outcome[1:]) for outcome, x in falls.items()]
     table, series = as_falls(pd.concat(labelled)), _of_strategies(study)
     limits = {"xlim": (min(0, 1.1 * table.value.min()), 115), "xticks": range(0, 101, 20)}

@@ -60,7 +60,7 @@ def make_report(
     announce("Writing")
     headlines = {heading: cells for part in parts for heading, cells in part.summary.items()}
     summary = pd.DataFrame.from_dict(headlines, orient="index").fillna("–").reset_index(names="")
-    note = "Each figure is against no vaccination."
+    note = "Each figure is against no vaccination, unless it says otherwise."
     if scenario.file.draws:
         note += " Brackets hold the spread over parameter draws, "
         note += "which leaves out uncertainty about the model itself."

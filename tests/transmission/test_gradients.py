@@ -1,6 +1,5 @@
 import equinox as eqx
 import numpy as np
-import pytest
 
 import hpvjax as hj
 
@@ -22,7 +21,6 @@ def test_the_steady_state_has_right_gradients_in_every_parameter_on_both_sides_o
     assert (gradient[0].values["transmission_probability"][-3:] > 0).tolist() == [False, False, True]
 
 
-@pytest.mark.usefixtures("unoptimised")
 def test_a_projection_has_right_gradients_in_the_programme(model, checked_gradient, first_type):
     model = first_type(model)
 
