@@ -7,18 +7,15 @@ Each part has a process of its own, without JAX's persistent cache.
 """
 
 import argparse
-import importlib
 import multiprocessing
 import os
 import pickle
 import re
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 from experiments.benchmark.limits import limits_table, measure_core
-from experiments.benchmark.measuring import Row, Work
+from experiments.benchmark.measuring import Row, Work, rows_of
 from experiments.markdown import fill, table
 from hpvjax.batching import cores
 from hpvjax.io.folder import versions
@@ -26,19 +23,11 @@ from hpvjax.io.folder import versions
 PARTS = ("netherlands", "uk_and_italy", "cohort", "network", "economics", "calibration", "sweep", "commands")
 
 
-def _rows(part: str, *arguments: Any) -> list[Row | Work]:
-    found = []
-    for row in importlib.import_module(f"experiments.benchmark.{part}").rows(*arguments):
-        print(row, file=sys.stderr, flush=True)
-        found.append(row)
-    return found
-
-
 def _run(part: str, peer: Path | None, kept: Path | None) -> list[Row | Work]:
     if kept and (kept / part).exists():
         return pickle.loads((kept / part).read_bytes())
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        found = process.submit(_rows, part, *[peer] * (part == "network")).result()
+        found = process.submit(rows_of, part, *[peer] * (part == "network")).result()
     if kept:
         kept.mkdir(parents=True, exist_ok=True)
         (kept / part).write_bytes(pickle.dumps(found))

@@ -67,7 +67,7 @@ def rows() -> Iterator[Row | Work]:
     seconds, parts = in_processes(simulate, range(cores()))
     jax.clear_caches()
     mine = timed(ours, 15)
-    (own, error), (their, their_error) = icer(*ours()), icer(*np.moveaxis(np.concatenate(parts), -1, 0))
+    (own, error), (their, their_error) = icer(*ours()), icer(*np.moveaxis(np.concatenate(parts), -1, 0)[:2])
     if abs(own - their) > 4.5 * np.hypot(error, their_error):
         raise SystemExit(f"the two life tables disagree: {own:,.0f} and {their:,.0f}")
     yield versus(f"Life table, {DRAWS:,} draws", mine, "NumPy", seconds)

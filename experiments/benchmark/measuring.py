@@ -1,5 +1,6 @@
 """Timing and memory, for the benchmarks."""
 
+import importlib
 import multiprocessing
 import os
 import statistics
@@ -90,3 +91,12 @@ def in_processes(function: Callable[[Any], Any], items: Sequence[Any]) -> tuple[
         began = time.perf_counter()
         results = list(pool.map(function, items))
         return time.perf_counter() - began, results
+
+
+def rows_of(part: str, *arguments: Any) -> list[Row | Work]:
+    """What a part of the benchmark gives, each shown as it comes."""
+    found = []
+    for row in importlib.import_module(f"experiments.benchmark.{part}").rows(*arguments):
+        print(row, file=sys.stderr, flush=True)
+        found.append(row)
+    return found

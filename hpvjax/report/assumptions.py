@@ -39,10 +39,8 @@ def programme_row(strategy: str, programme: Vaccination) -> dict[str, str]:
 
 def _in_words(programme: Vaccination) -> str:
     row = programme_row("", programme)
-    text = "the vaccine “{Vaccine}” at age {Age} from {From}, reaching {Girls} of girls and {Boys} of boys".format(
-        **row
-    )
-    return text + ", with a catch-up" * bool(programme.catch_up)
+    text = "the vaccine “{Vaccine}” at age {Age} from {From}, for {Girls} of girls and {Boys} of boys"
+    return text.format(**row) + ", with a catch-up" * bool(programme.catch_up)
 
 
 def describe_efficacy(efficacy: Mapping[Any, float]) -> str:
