@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 _ACCELERATOR_CHUNK = 1024
+_ALIGNMENT = 64  # bytes
 
 
 def cores() -> int:
@@ -44,6 +46,13 @@ def on_all_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterat
         pool.shutdown(cancel_futures=True)
 
 
+def _aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """An empty array that JAX can take over on CPU without a copy."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _ALIGNMENT, np.uint8)
+    return room[-room.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
+
+
 def map_batch(function: Callable[..., Any], batch: Any, *shared: Any, on_host: bool = False) -> Any:
     """Apply `function(member, *shared)` along the leading axis of `batch`, and stack the results.
 
@@ -63,11 +72,11 @@ def map_batch(function: Callable[..., Any], batch: Any, *shared: Any, on_host: b
         return function(jax.tree.map(lambda x: x[index], batch), *shared)
 
     first, structure = jax.tree.flatten(run(0))  # compiles once, before the threads start
-    stacks = [np.empty((size, *leaf.shape), leaf.dtype) for leaf in first]
+    stacks = [_aligned((size, *leaf.shape), leaf.dtype) for leaf in first]
 
     def store(index: int) -> None:
         for stack, leaf in zip(stacks, jax.tree.leaves(run(index)) if index else first, strict=True):
             stack[index] = leaf
 
     collections.deque(on_all_cores(store, range(size)), maxlen=0)
-    return jax.tree.unflatten(structure, [jax.device_put(stacks.pop(0)) for _ in first])
+    return jax.tree.unflatten(structure, [jax.device_put(stacks.pop(0), may_alias=True) for _ in first])

@@ -53,7 +53,7 @@ def rows() -> Iterator[Row | Work]:
         "Expected cohort",
         duration(twin.run),
         "The ten million",
-        f"At most {off:.1%} off",
+        f"Within {off:.1%}, chance included",
         duration(twin.compile),
     )
     events = len(hj.cohort_histories(model, before, n=1000, key=key, screening=screening)) / 1000

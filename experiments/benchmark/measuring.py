@@ -39,7 +39,7 @@ class Work(NamedTuple):
 
 
 def duration(seconds: float) -> str:
-    return f"{float(f'{1e3 * seconds:.2g}'):g} ms" if seconds < 1 else f"{seconds:.{int(seconds < 10)}f} s"
+    return f"{float(f'{1e3 * seconds:.2g}'):g} ms" if seconds < 1 else f"{seconds:,.{int(seconds < 10)}f} s"
 
 
 class Timing(NamedTuple):
@@ -79,7 +79,10 @@ def run_command(arguments: Sequence[str], **environment: str) -> tuple[float, fl
 
 def versus(work: str, ours: Timing, rival: str, seconds: float) -> Row:
     """hpvjax beside a rival on the same work."""
-    ratio, compiling = f"{seconds / ours.run:.0f} times as fast", duration(ours.compile) * (ours.compile >= 1)
+    ratio, compiling = (
+        f"{seconds / ours.run:.{int(seconds < 20 * ours.run)}f} times as fast",
+        duration(ours.compile) * (ours.compile >= 1),
+    )
     return Row(work, duration(ours.run), f"{rival}: {duration(seconds)}", ratio, compiling)
 
 
