@@ -52,13 +52,17 @@ def measure_core() -> Core:
     return Core(operations, cached, 2 * large.nbytes / _best(lambda: _rescale(large, 1)))
 
 
+def _billions(count: float) -> str:
+    return np.format_float_positional(count / 1e9, precision=2, fractional=False, trim="-")
+
+
 def limits_table(core: Core, works: Iterable[Work]) -> str:
     rows = []
     for work in works:
         floors = {
-            f"Arithmetic: {work.operations / 1e9:.2g} billion operations": work.operations / core.operations,
-            f"Cache: {work.cached_bytes / 1e9:.2g} GB": work.cached_bytes / core.cached_bytes,
-            f"Memory: {work.memory_bytes / 1e9:.2g} GB": work.memory_bytes / core.memory_bytes,
+            f"Arithmetic: {_billions(work.operations)} billion operations": work.operations / core.operations,
+            f"Cache: {_billions(work.cached_bytes)} GB": work.cached_bytes / core.cached_bytes,
+            f"Memory: {_billions(work.memory_bytes)} GB": work.memory_bytes / core.memory_bytes,
             "Importing JAX and Equinox": work.import_seconds,
         }
         bound = max(floors, key=floors.__getitem__)
