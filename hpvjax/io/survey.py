@@ -10,7 +10,7 @@ from ..calibration.debut import Answers, DebutFit, fit_hazards
 from ..errors import InputError, located
 from ..model import SEXES
 from ..population.debut import YOUNGEST
-from .cells import number, sex_of
+from .cells import as_name, number, sex_of
 from .files import PathLike
 from .tables import read_table
 
@@ -44,6 +44,8 @@ def read_survey(path: PathLike) -> dict[str, Answers]:
     """Each sex's answers, with equal ones counted together."""
     rows = []
     for line, cells in read_table(path, ["sex"], [*_AGES, "count"]):
+        if as_name(cells.get("sex", "")) == "total":
+            continue
         with located(f"{path}, row {line}"):
             count = number("count", cells.get("count", "1"), count=True)
             checks.within("count", count, 0)
