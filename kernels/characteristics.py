@@ -6,7 +6,7 @@ The hazard, and all that belongs to the active classes, leaves out the ages at w
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -23,6 +23,7 @@ from .step import (
     Rows,
     Shares,
     Wiring,
+    at_all_ages,
     at_node,
     catching,
     combine,
@@ -112,10 +113,10 @@ def _stacked_by_age(flight: Flight) -> tuple[Array, Array]:
     return weights, classes
 
 
-def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Shares]:
+def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Array]:
     """Follow one cohort through life under a hazard [class, lane, age] that does not change in time.
 
-    The shares on reaching each node are the steady state of `evolve`.
+    Its shares [compartment, class, lane, substep, age] on reaching a node are the steady state of `evolve`.
     """
     ages, size, active_ages = doses.now.shape[-1], len(side.wiring.sources), hazard.shape[-1]
 
@@ -139,12 +140,23 @@ def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Shares]:
     read_out = seen[0, 1:, ..., -active_ages:], tuple(map(summed, seen[1:]))
     behind, ahead = jax.tree.map(lambda x: x[..., -active_ages:], counts)
     before, after = _yearly(read_out, behind, ahead, hazard)
-    active = {i: lived[i, 1:, ..., -active_ages:] for i in range(size)}
-    return jax.tree.map(jnp.add, before, after), Shares(active, {i: lived[i, 0] for i in side.wiring.dormant})
+    return jax.tree.map(jnp.add, before, after), lived
+
+
+def _as_shares(lived: Array, active_ages: int, dormant: Iterable[int]) -> Shares:
+    return Shares(dict(enumerate(lived[:, 1:, ..., -active_ages:])), {i: lived[i, 0] for i in dormant})
+
+
+def observe(side: Side, hazard: Array, doses: Doses, lived: Array) -> Yearly:
+    """What `march` sees, from the shares that it gives."""
+    shares = _as_shares(lived, hazard.shape[-1], range(len(lived)))
+    shares, behind, ahead = at_node(side.wiring, shares, *_met(side, hazard, doses))
+    read_out = read(side.wiring, entries(side.flight, hazard.shape[-1]), shares)
+    return jax.tree.map(jnp.add, *_yearly(read_out, behind, ahead, hazard))
 
 
 def life(side: Side, doses: Doses) -> Life:
-    """The driver of `march`, for a compiled search. Its control scales the doses."""
+    """`march` and its driver, for a compiled search. Its control scales the doses."""
     wiring, substeps, dtype = side.wiring, doses.now.shape[-2], doses.now.dtype
     classes = len(side.flight.class_transition)
 
@@ -155,30 +167,34 @@ def life(side: Side, doses: Doses) -> Life:
             wiring.exposures
         )
 
-    def year(state: Any, hazard: Array, control: Array, inputs: Any) -> tuple[Any, Array]:
-        (rows, behind), (flight, response, doses), drivers = state, inputs, []
+    def year(state: Any, hazard: Array, control: Array, inputs: Any) -> tuple[Any, Array, Array]:
+        (rows, behind), (flight, response, doses), drivers, lived = state, inputs, [], []
         half = jnp.concatenate([jnp.zeros_like(hazard[:1]), hazard])[..., None] / (2 * substeps)
         moving, columns = dosing(wiring, response, scaled(doses, control)), jnp.unstack(flight[1], axis=1)
         for k in range(substeps):
+            lived.append(jnp.stack(list(rows.values())))
             met = behind, [x[:, k : k + 1] for x in moving], catching(response.susceptibility, half, False)
             rows = at_node(wiring, Shares(rows, {}), *met)[0].active
             drivers.append(weigh(flight.readouts[0], wiring.readouts[0], rows, rows[0]))
             flown = (weigh(flight.transition[i], wiring.sources[i], rows, x) for i, x in rows.items())
             rows = {i: combine(columns, x) for i, x in enumerate(flown)}
             behind = catching(response.susceptibility, half, implicit=True)
-        return (rows, behind), total(drivers)[1:, ..., 0] / substeps
+        return (rows, behind), total(drivers)[1:, ..., 0] / substeps, jnp.concatenate(lived, -2)
 
-    return Life(newborn, year, [((side.flight, side.response, doses), -3)])
+    return Life(
+        newborn, year, (len(wiring.sources), classes, substeps), [((side.flight, side.response, doses), -3)]
+    )
 
 
 def evolve(
     sides: tuple[Side, Side],
     hazard_on: Callable[[int, Array], Array],
-    shares: tuple[Shares, Shares],
+    start: tuple[Array, Array],
     driver: Array,
     doses: tuple[Doses, Doses],
     keep: Callable[[Yearly, Yearly], Any],
     still: Array,
+    run_in: int,
 ) -> Any:
     """Advance two sides through the years, and stack what `keep` takes from each year's means.
 
@@ -187,10 +203,16 @@ def evolve(
     the first side's at 1, 2, ... steps. `doses` start with [year, step of the year]. `driver` is the
     first side's at the start, and `hazard_on(side, other side's driver)` couples the two.
 
-    The first year lacks the half steps that reach into it from before: use it as a run-in.
-    `still` promises that the shares are a steady state which the doses leave as it is.
+    The years of the `run_in` are left out. It needs at least one, since the first lacks the half steps that
+    reach into it from before. What is kept comes with all ages.
+    `still` promises that the `start`, as `march` gives it, is a steady state which the doses leave as it is.
     """
     substeps, flights = doses[0].now.shape[-2], [entries(side.flight, driver.shape[-1]) for side in sides]
+
+    shares = tuple(
+        _as_shares(x, driver.shape[-1], side.wiring.dormant) for x, side in zip(start, sides, strict=True)
+    )
+    ages = doses[0].now.shape[-1]
 
     @functools.partial(jax.jit, static_argnums=0, inline=True)  # so that it is traced once
     def advance(index: int, shares: Shares, driver: Array, offered: Doses, always: Array) -> Any:
@@ -217,7 +239,9 @@ def evolve(
             hazard=jnp.zeros_like(halved.hazard), counts=tuple(map(jnp.zeros_like, halved.counts))
         )
         in_time = jax.tree.map(lambda x, y, z: x + (y - z), before_second, after_second, late)
-        seen = jax.tree.map(lambda x, y: (x + y) / substeps, owed, keep(before_first, in_time))
+        seen = jax.tree.map(
+            lambda x, y: at_all_ages((x + y) / substeps, ages), owed, keep(before_first, in_time)
+        )
         return ((first, second), after_first.driver, keep(after_first, late)), {"means": seen}
 
     def kept_in_a_step() -> Any:
@@ -225,4 +249,6 @@ def evolve(
         return keep(*(advance(k, shares[k], driver, offered[k], jnp.array(True))[2] for k in (0, 1)))
 
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(kept_in_a_step))
-    return sums_by_period([step], (shares, driver, nothing), doses, jnp.where(still, 1, jnp.inf))["means"]
+    return sums_by_period([step], (shares, driver, nothing), doses, jnp.where(still, 1, jnp.inf), run_in)[
+        "means"
+    ]

@@ -111,11 +111,11 @@ def _solve_linear(matrix: Map, target: Array) -> Array:
     return jnp.where(error[:, None] < tolerance(target) ** 0.5, solution * scale, jnp.nan)
 
 
-def fixed_point(f: Map, start: Array, reach: float = jnp.inf, by: Any = None) -> tuple[Array, Array]:
+def fixed_point(f: Map, start: Array, reach: float = jnp.inf, by: Any = None) -> tuple[Array, ...]:
     """Solve x = f(x), differentiably in whatever `f` closes over; also say which lanes converged.
 
     Unlike `lax.custom_root`, it traces `f` once, and its derivative only if that is asked for.
-    `by(solve, constants, start)` may stand in for `solve(constants, start)`.
+    `by(solve, constants, start)` may stand in for `solve(constants, start)`; what more it gives is passed on.
     """
     traced = jax.make_jaxpr(f)(start)
     jaxpr, held = traced.jaxpr, lax.stop_gradient((traced.consts, start))
@@ -123,12 +123,29 @@ def fixed_point(f: Map, start: Array, reach: float = jnp.inf, by: Any = None) ->
     def solve(constants: list[Array], start: Array) -> tuple[Array, Array]:
         return anderson(functools.partial(_apply, jaxpr, constants), start, reach)
 
-    solution, error = solve(*held) if by is None else by(solve, *held)
-    return _solved(jaxpr, traced.consts, solution), error <= 10 * tolerance(start)
+    solution, error, *more = solve(*held) if by is None else by(solve, *held)
+    return _solved(jaxpr, traced.consts, solution), error <= 10 * tolerance(start), *more
 
 
 def _apply(jaxpr: Jaxpr, constants: list[Array], x: Array) -> Array:
     return jaxpr_as_fun(ClosedJaxpr(jaxpr, constants))(x)[0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def with_hint(function: Callable[[Any, Any], Any], argument: Any, hint: Any) -> Any:
+    """`function(argument, hint)`, a quick way to `function(argument, None)`, with the derivative of that."""
+    return function(argument, hint)
+
+
+@functools.partial(with_hint.defjvp, symbolic_zeros=True)
+def _without_hint(function: Callable[[Any, Any], Any], primals: Any, tangents: Any) -> Any:
+    leaves, structure = jax.tree.flatten(primals[0])
+    changes = {i: x for i, x in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(x, SymbolicZero)}
+
+    def value(changed: dict[int, Array]) -> Any:
+        return function(structure.unflatten(changed.get(i, x) for i, x in enumerate(leaves)), None)
+
+    return jax.jvp(value, ({i: leaves[i] for i in changes},), (changes,))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -8,6 +8,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -41,7 +42,7 @@ def _shape_and_gain(image: Array) -> tuple[Array, Array]:
 def _amplify(level: Array, goal: Array) -> tuple[Array, Array]:
     """The amplitude and the control that a level stands for."""
     above = jnp.maximum(level, 0)
-    amplitude = jnp.maximum(jnp.where(goal == STEADY_STATE, _BEND * jnp.expm1(above), 0), _faint(level))
+    amplitude = jnp.maximum(jnp.where(goal == STEADY_STATE, _steady_amplitude(level), 0), _faint(level))
     return amplitude, jnp.where(goal == CONTROL, jnp.minimum(above, 1), 1)
 
 
@@ -52,9 +53,11 @@ def _relevel(level: Array, goal: Array, control: Array, gain: Array) -> Array:
     return jnp.where(goal == CONTROL, control + 0.3 * (gain - 1) / (gain + 1), level)
 
 
-def search(
-    f: Callable[[Array, Array], Array], guess: Array, goal: Array, sides: Any = None
-) -> tuple[Array, Array, Array]:
+def _steady_amplitude(level: Array) -> Array:
+    return _BEND * jnp.expm1(jnp.maximum(level, 0))
+
+
+def search(f: Callable[[Array, Array], Any], guess: Array, goal: Array, sides: Any = None) -> tuple[Any, ...]:
     """Find the shape that `f(x, control)` keeps, and with it one number for each lane.
 
     Gives that shape, the number, and which lanes converged. The number depends on the goal, which is a
@@ -65,22 +68,29 @@ def search(
     - `CONTROL`: the control in [0, 1] that brings that gain down to one. It is zero where the gain is
       already lower, and infinite where full control is not enough. For the other goals, control is full.
 
-    If `f` passes through two `sides`, each a `Coupling` and a `Life`, a kernel can do the search.
+    If `f` passes through two `sides`, each a `Coupling` and a `Life`, a kernel can do the search. Then `f`
+    gives their shares after its image. Those of the steady state come as a fourth result, with no derivative.
     """
+    both = jax.jit(f if sides else lambda *x: (f(*x), ()), inline=True)  # so that it is traced once
+
+    def last_pass(x: Array) -> Any:
+        return both(_steady_amplitude(x[:, -1:]) * safe.non_negative(x[:, :-1]), jnp.ones_like(x[:, -1]))[1]
 
     def update(x: Array) -> Array:
         shape, level = safe.non_negative(x[:, :-1]), x[:, -1:]
         amplitude, control = _amplify(level, goal)
-        shape, gain = _shape_and_gain(f(amplitude * shape, control[:, 0]) / amplitude)
+        shape, gain = _shape_and_gain(both(amplitude * shape, control[:, 0])[0] / amplitude)
         return jnp.concatenate([shape, _relevel(level, goal, control, gain)], axis=-1)
 
     rules = searching.Rules(_amplify, _relevel, settings(guess, _REACH) | {"FLOOR": _floor(guess)})
-    kernel = sides and functools.partial(searching.solve, goal=goal, sides=sides, rules=rules)
+    kernel = sides and functools.partial(
+        searching.solve, last_pass=last_pass, goal=goal, sides=sides, rules=rules
+    )
     start = jnp.concatenate([_shape_and_gain(guess)[0], jnp.full_like(guess[:, :1], 0.9)], axis=-1)
-    solution, converged = fixed_point(update, start, _REACH, kernel)
+    solution, converged, *lived = fixed_point(update, start, _REACH, kernel)
     steady, controlled = goal == STEADY_STATE, goal == CONTROL
     level = solution[:, -1]
     above = jnp.maximum(level, 0)
-    number = jnp.where(steady, _BEND * jnp.expm1(above), jnp.exp(level))
+    number = jnp.where(steady, _steady_amplitude(level), jnp.exp(level))
     number = jnp.where(controlled, jnp.where(level > 1, jnp.inf, above), number)
-    return safe.non_negative(solution[:, :-1]), number, converged
+    return safe.non_negative(solution[:, :-1]), number, converged, *[tuple(lived)] * bool(sides)

@@ -161,30 +161,41 @@ def _newborn(wiring: Wiring, classes: int, lanes: int, dtype: Any) -> Array:
     return jnp.repeat(first.astype(dtype)[..., None], lanes, -1)
 
 
-def march(side: Side, hazard: Array, doses: Doses) -> tuple[Yearly, Rows]:
-    """The steady state under a hazard [class, lane, age], with doses [offer, 1, age] on entering ages."""
+def march(side: Side, hazard: Array, doses: Doses) -> Array:
+    """The steady shares [compartment, class, lane, 1, age] under a hazard [class, lane, age].
+
+    Doses [offer, 1, age] go to those who enter an age.
+    """
     step, inputs = _through_ages(side, hazard, doses)
     lived = lax.scan(step, _newborn(side.wiring, len(hazard) + 1, hazard.shape[1], hazard.dtype), inputs)[1]
-    rows = dict(enumerate(safe.non_negative(jnp.moveaxis(lived, 0, -1))))
+    return safe.non_negative(jnp.moveaxis(lived, 0, -1))[..., None, :]
+
+
+def observe(side: Side, hazard: Array, lived: Array) -> Yearly:
+    """What is seen of the shares that `march` gives."""
+    rows = dict(enumerate(lived[..., 0, :]))
     exposures = zip(_risks(side, hazard), side.wiring.exposures, strict=True)
     infections = [risk * rows[source] for risk, (source, _) in exposures]
-    return _observe(side.wiring, _at(side.readouts, side.frozen), rows, hazard, infections), rows
+    return _observe(side.wiring, _at(side.readouts, side.frozen), rows, hazard, infections)
 
 
 def life(side: Side, doses: Doses, classes: int) -> Life:
-    """The driver of `march`, for a compiled search. Its control scales the doses [offer, 1, 1, age]."""
+    """`march` and its driver, for a compiled search. Its control scales the doses [offer, 1, 1, age]."""
     wiring = side.wiring
 
-    def year(state: Array, hazard: Array, control: Array, by_lane: Any, shared: Any) -> tuple[Array, Array]:
+    def year(state: Array, hazard: Array, control: Array, by_lane: Any, shared: Any) -> tuple[Array, ...]:
         (response, resolvent, readouts), (ageing, doses) = by_lane, shared
         here = Side(wiring, {}, {}, response, ageing, control, resolvent)
         step, inputs = _through_ages(here, hazard, jax.tree.map(lambda x: x[:, 0], scaled(doses, control)))
         shares = step(state, jax.tree.map(lambda x: x[0], inputs))[0]
-        return shares, _driver(readouts, dict(enumerate(safe.non_negative(shares[..., None]))))
+        lived = safe.non_negative(shares[..., None])
+        return shares, _driver(readouts, dict(enumerate(lived))), lived[..., None]
 
     by_lane = side.response, side.resolvent, _at(side.readouts, side.frozen)
     newborn = functools.partial(_newborn, wiring, classes, 1, side.resolvent.dtype)
-    return Life(newborn, year, [(by_lane, -2), ((side.ageing, doses), None)])
+    return Life(
+        newborn, year, (len(wiring.sources), classes, 1), [(by_lane, -2), ((side.ageing, doses), None)]
+    )
 
 
 def _younger(x: Array, first: Any) -> Array:
@@ -250,24 +261,26 @@ def _euler(
 def evolve(
     sides: tuple[Side, ...],
     hazard_on: Callable[[int, Array, Any], Array],
-    start: tuple[Rows, ...],
+    start: tuple[Array, ...],
     offers: tuple[Offers, ...],
     schedules: Array,
     given: Any,
     keep: Callable[[Yearly, Yearly], Any],
+    run_in: int,
 ) -> tuple[Any, Array, Array]:
     """Advance two unvaccinated sides by Ketcheson's strong-stability-preserving second-order method.
 
     `offers` and `schedules` start with [year, step of the year]. `hazard_on(side, other side's driver,
     that year's part of given)` couples the sides. Gives by year the means of what `keep` takes and of the
     vaccinated shares [side, age], and for each lane whether the step was short enough for its rates.
+    The years of the `run_in` are left out.
     """
     substeps = schedules.shape[1]
 
-    # The parts of a step carry the states at its start, and those of its present stage.
+    # The parts of a step carry the states at its start, those of its present stage, and the faults so far.
     def begin(both: Any, inputs: Any, _: Array) -> tuple[Any, Any]:
         states = list(map(_campaign, sides, both[1], (x.early for x in inputs[0])))
-        return (states, states), {}
+        return (states, states, both[2]), {}
 
     def euler(both: Any, inputs: Any, _: Array) -> tuple[Any, Any]:
         (offered, values, outside), states, moved, seen = inputs, both[1], [], []
@@ -279,15 +292,22 @@ def evolve(
             moved.append(after)
             seen.append(_observe(side.wiring, readouts[k], state.rows, hazard, infections))
         found = keep(*seen), jnp.stack([summed(state.vaccinated) for state in states])
-        return (both[0], moved), {"means": jax.tree.map(lambda x: x / (STAGES * substeps), found)}
+        return (both[0], moved, both[2]), {"means": jax.tree.map(lambda x: x / (STAGES * substeps), found)}
 
     def end(both: Any, inputs: Any, _: Array) -> tuple[Any, Any]:
         states = jax.tree.map(lambda x, y: x + (y - x) * (1 - 1 / STAGES), *both)
         states = list(map(_campaign, sides, states, (x.late for x in inputs[0])))
         lowest = functools.reduce(jnp.minimum, (x for state in states for x in state.rows.values()))
-        return (both[0], states), {"faults": summed((~(lowest > -1e-5)).astype(lowest.dtype))}
+        faults = both[2] + summed((~(lowest > -1e-5)).astype(lowest.dtype))
+        return (both[0], states, faults), {"faults": faults}
 
-    states = [State(rows, jnp.zeros_like(o.entering[0, 0])) for rows, o in zip(start, offers, strict=True)]
+    states = [
+        State(dict(enumerate(x[..., 0, :])), jnp.zeros_like(o.entering[0, 0]))
+        for x, o in zip(start, offers, strict=True)
+    ]
+    first = states, states, jnp.zeros_like(states[0].rows[0][0])
     given = jax.tree.map(lambda x: jnp.repeat(x[:, None], substeps, 1), given)
-    sums = sums_by_period([begin, *[euler] * STAGES, end], (states, states), (offers, schedules, given))
-    return *sums["means"], (sums["faults"] == 0).all((0, 2))
+    sums = sums_by_period(
+        [begin, *[euler] * STAGES, end], first, (offers, schedules, given), unreported=run_in
+    )
+    return *sums["means"], (sums["faults"][-1] == 0).all(-1)

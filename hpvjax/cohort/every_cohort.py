@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..kernels.native.call import Kernel, Task, run
+from ..kernels.native.call import Flags, Kernel, Task, run
 from ..kernels.native.program import Program
 from ..kernels.native.workspace import Block
 from . import half_year
@@ -110,7 +110,7 @@ class _March(Task):
         met, shared = jax.tree.unflatten(self.structure, operands[:-1])
         return [_in_lanes(shared, met, self.screened)]
 
-    def kernel(self, vector_bytes: int) -> Kernel:
+    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
         program = _program(self.types, self.results[0].dtype, vector_bytes)
         pieces = -(-self.sizes[0] // _COHORTS)
         return Kernel(program, self.sizes, range(self.structure.num_leaves + 1), pieces=pieces)

@@ -11,18 +11,19 @@ from jax.scipy.special import erfc
 
 from ..kernels import safe
 from ..kernels.contact import AnyContact, Contact, GroupedContact, RankOneContact
+from ..kernels.step import summed
 
 
 def skew_normal_preference(ages: Array, location: Array, scale: Array, skew: Array) -> Array:
     """Weights [..., age, partner's year of age] of a skew-normal density; arguments are [..., age]."""
 
     def density(partner_age: Array) -> Array:
-        z = (partner_age - location[..., None]) / scale[..., None]
-        return jnp.exp(-(z**2) / 2) * erfc(-skew[..., None] * z / math.sqrt(2))
+        z = (partner_age - location[None, ..., None]) / scale[None, ..., None]
+        return jnp.exp(-(z**2) / 2) * erfc(-skew[None, ..., None] * z / math.sqrt(2))
 
     middle = (ages + 0.5).reshape(*[1] * location.ndim, -1)
     gauss_node = 0.5 / math.sqrt(3)
-    return density(middle - gauss_node) + density(middle + gauss_node)
+    return summed(density(jnp.stack([middle - gauss_node, middle + gauss_node])))
 
 
 def _within_classes(own: Array, other: Array, epsilon: Array, adjusts: Array) -> tuple[Array, Array]:
@@ -46,7 +47,8 @@ class BalancedMixing(eqx.Module):
         class_share = safe.divide(sought, supply[:, None])
         demand = supply[..., None] * self.age_preference
         theta, epsilon = self.partnership_balance, self.class_mixing
-        partnerships = jnp.exp((1 - theta) * safe.log(demand[0]) + theta * safe.log(demand[1]).T)
+        wishes = safe.power(demand, jnp.stack([1 - theta, theta])[:, None, None])
+        partnerships = wishes[0] * wishes[1].T
         partnerships = jnp.where((supply[0, :, None] > 0) & (supply[1, None] > 0), partnerships, 0)
 
         def contact(sex: int, pairs: Array, adjusts: Array) -> Contact:

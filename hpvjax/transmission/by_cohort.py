@@ -12,15 +12,15 @@ from jax import Array
 from ..core import checks
 from ..core.errors import InputError
 from ..kernels import markov, safe
-from ..kernels.characteristics import Side, Yearly, evolve, life, march
+from ..kernels.characteristics import Side, Yearly, evolve, life, march, observe
 from ..kernels.lanes import lane_by_lane
 from ..kernels.native.searching import Life
-from ..kernels.step import Doses, Flight, Response, Shares, total
+from ..kernels.step import Doses, Flight, Response, total
 from ..population.curves import person_years
 from ..prevention.coverage import LONG_RUN, coverage, doses_between, expired
 from ..prevention.vaccination import Vaccination
 from .compartments import Chain, ends_by_date
-from .setting import WOMEN, Setting, Span, Steady, types_after_years, vaccinated
+from .setting import WOMEN, Setting, Span, Steady, of_one_type, types_after_years, vaccinated
 from .system import Characteristics, System
 
 
@@ -76,8 +76,10 @@ class ByCohort(Setting):
     def long_run(self, programmes: Sequence[Vaccination], sex: int) -> Doses:
         return self._doses(programmes, sex, LONG_RUN, jnp.zeros((), self.ages.dtype))
 
-    def march(self, side: Side, force: Array, doses: Doses) -> tuple[Yearly, Shares]:
-        return march(side, force, doses)
+    def march(
+        self, side: Side, force: Array, doses: Doses, lived: Array | None = None
+    ) -> tuple[Yearly, Array]:
+        return march(side, force, doses) if lived is None else (observe(side, force, doses, lived), lived)
 
     def life(self, side: Side, doses: Doses) -> Life:
         return life(side, doses)
@@ -110,7 +112,7 @@ class ByCohort(Setting):
             def force(sex: int, infectious: Array) -> Array:
                 return jnp.where(herd_effect, self.force_of_infection(sex, infectious, chance), held[sex])
 
-            return evolve(sides, force, shares, driver, (women, men), keep, still[0])
+            return evolve(sides, force, shares, driver, (women, men), of_one_type(keep), still[0], run_in)
 
         kept = lane_by_lane(
             one_type,
@@ -125,7 +127,7 @@ class ByCohort(Setting):
         share = jnp.stack(
             [_yearly_mean(vaccinated(d), lag) for d, lag in zip((women, men), lags, strict=True)], 1
         )
-        return types_after_years(kept, run_in), share[run_in:], ~(self.class_rates[:, 0, 1:] > 0).any()
+        return types_after_years(kept), share[run_in:], ~(self.class_rates[:, 0, 1:] > 0).any()
 
     def _doses(self, programmes: Sequence[Vaccination], sex: int, origin: Any, times: Array) -> Doses:
         """What is given at the nodes of every age, at `times` after the calendar time `origin`."""

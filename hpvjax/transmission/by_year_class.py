@@ -13,12 +13,12 @@ from ..kernels import safe
 from ..kernels.characteristics import Yearly
 from ..kernels.lanes import lane_by_lane
 from ..kernels.native.searching import Life
-from ..kernels.step import Doses, Rows
-from ..kernels.year_classes import Ageing, Offers, Side, class_shares, evolve, life, make_side, march
+from ..kernels.step import Doses
+from ..kernels.year_classes import Ageing, Offers, Side, class_shares, evolve, life, make_side, march, observe
 from ..prevention.coverage import LONG_RUN, coverage_by_kind, doses_between
 from ..prevention.vaccination import Vaccination
 from .compartments import Chain, ends_by_date
-from .setting import MEN, WOMEN, Setting, Span, Steady, types_after_years
+from .setting import MEN, WOMEN, Setting, Span, Steady, of_one_type, types_after_years
 from .system import System, YearClasses
 
 Schedule = tuple[Array, Array]  # calendar times, and the values at them
@@ -67,8 +67,12 @@ class ByYearClass(Setting):
         after = jnp.cumsum(wanted, -1)
         return Doses(*(x[:, None, None] for x in doses_between(after - wanted, after)))
 
-    def march(self, side: Side, force: Array, doses: Doses) -> tuple[Yearly, Rows]:
-        return march(side, force, jax.tree.map(lambda x: x[:, :, 0], doses))
+    def march(
+        self, side: Side, force: Array, doses: Doses, lived: Array | None = None
+    ) -> tuple[Yearly, Array]:
+        if lived is None:
+            lived = march(side, force, jax.tree.map(lambda x: x[:, :, 0], doses))
+        return observe(side, force, lived), lived
 
     def life(self, side: Side, doses: Doses) -> Life:
         return life(side, doses, self.class_shares.shape[1])
@@ -97,21 +101,21 @@ class ByYearClass(Setting):
             def force(sex: int, infectious: Array, held: Any) -> Array:
                 return self.force_of_infection(sex, infectious, chance) if held is None else held[sex]
 
-            def run(offers: Any, imposed: Any, keep: Callable[[Yearly, Yearly], Any]) -> Any:
-                return evolve(own, force, shares, offers, schedules, imposed, keep)
+            def run(offers: Any, imposed: Any, keep: Callable[[Yearly, Yearly], Any], run_in: int) -> Any:
+                return evolve(own, force, shares, offers, schedules, imposed, keep, run_in)
 
             imposed, sound = None, True
             if herd_effect is None:  # other inputs may change the force, so it takes a run to know it
                 none = jax.tree.map(jnp.zeros_like, offers)
-                imposed, _, sound = run(none, None, lambda *x: [y.hazard for y in x])
-            kept, share, stable = run(offers, imposed, keep)
+                imposed, _, sound = run(none, None, lambda *x: [y.hazard for y in x], 0)
+            kept, share, stable = run(offers, imposed, of_one_type(keep), span.run_in)
             return kept, share, stable & sound
 
         rates = [{x: getattr(side, x) for x in ("flows", "readouts", "response")} for side in sides]
         kept, share, stable = lane_by_lane(
-            one_type, len(untouched), (rates, -2), (before.shares, -2), (self.transmission, -1)
+            one_type, len(untouched), (rates, -2), (before.shares, -3), (self.transmission, -1)
         )
-        return types_after_years(kept, span.run_in), share[0, span.run_in :], stable[:, 0]
+        return types_after_years(kept), share[0], stable[:, 0]
 
     def _offers(self, programmes: Sequence[Vaccination], sex: int, origin: Any, times: Array) -> Offers:
         """What the steps centred on `times` [year, step] after the calendar time `origin` mean to give.

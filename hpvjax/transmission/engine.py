@@ -17,6 +17,7 @@ from ..core.errors import InputError, unknown
 from ..core.hpv_types import Types
 from ..kernels import threshold
 from ..kernels.characteristics import Yearly
+from ..kernels.fixed_point import with_hint
 from ..kernels.step import Doses, scaled, total
 from ..population.by_age import FORCE
 from ..prevention.coverage import LONG_RUN
@@ -45,6 +46,15 @@ class Problem(NamedTuple):
     sides: tuple[Any, ...]
     labels: tuple[Labels, ...]
     long_run: tuple[Doses, ...]
+
+
+class Found(NamedTuple):
+    """What `threshold.search` gives."""
+
+    shape: Array  # [class, type, age]
+    number: Array
+    converged: Array
+    shares: tuple[Array, ...]
 
 
 def _schedules(model: CompartmentalModel) -> list[str]:
@@ -121,64 +131,67 @@ def pose(
 @kept.jit
 def _search(
     setting: Setting, sides: tuple[Any, ...], long_run: tuple[Doses, ...], goal: Array, uptake: Array
-) -> tuple[Array, Array, Array]:
+) -> Found:
     types, (classes, ages) = setting.transmission.shape[1], setting.all_infectious(MEN).shape
 
-    def next_men(infectious: Array, control: Array) -> Array:
-        infectious = jnp.moveaxis(infectious.reshape(types, classes, ages), 0, 1)
+    def next_men(infectious: Array, control: Array) -> tuple[Array, list[Array]]:
+        infectious, lived = jnp.moveaxis(infectious.reshape(types, classes, ages), 0, 1), []
         for sex in (WOMEN, MEN):
             force = setting.force_of_infection(sex, infectious)
-            infectious = setting.march(sides[sex], force, scaled(long_run[sex], uptake * control))[0].driver
-        return jnp.moveaxis(infectious, 1, 0).reshape(types, -1)
+            yearly, shares = setting.march(sides[sex], force, scaled(long_run[sex], uptake * control))
+            infectious, lived = yearly.driver, [*lived, shares]
+        return jnp.moveaxis(infectious, 1, 0).reshape(types, -1), lived
 
     guess = jnp.tile(setting.all_infectious(MEN).reshape(1, -1), (types, 1))
     in_parts = [
         (setting.coupling(sex), setting.life(sides[sex], scaled(long_run[sex], jnp.asarray(uptake))))
         for sex in (WOMEN, MEN)
     ]
-    shape, number, converged = threshold.search(next_men, guess, goal, in_parts)
-    return jnp.moveaxis(shape.reshape(types, classes, ages), 0, 1), number, converged
+    shape, *rest = threshold.search(next_men, guess, goal, in_parts)
+    return Found(jnp.moveaxis(shape.reshape(types, classes, ages), 0, 1), *rest)
 
 
-def search(problem: Problem, goal: int, uptake: float = 1.0) -> tuple[Array, Array, Array]:
+def search(problem: Problem, goal: int, uptake: float = 1.0) -> Found:
     """`threshold.search` on the map from infectious men, by way of women, to infectious men.
 
-    The shape is [class, type, age]. `uptake` scales the programmes'.
+    `uptake` scales the programmes'.
     """
     sides = tuple(map(problem.setting.driver_only, problem.sides))
     return _search(problem.setting, sides, problem.long_run, goal, uptake)
 
 
-@kept.jit
-def _sweep(
-    problem: Problem, shape: Array, amplitude: Array, uptake: Array, frozen: Any, herd_effect: Array
-) -> Steady:
-    infectious, sexes = shape * amplitude[None, :, None], []
+def _both_sexes(given: tuple[Problem, Array, Array], lived: Sequence[Array] | None) -> Steady:
+    (problem, infectious, uptake), sexes = given, []
     for sex in (WOMEN, MEN):
-        force = jnp.where(herd_effect, problem.setting.force_of_infection(sex, infectious), frozen[sex])
-        sexes.append(
-            problem.setting.march(
-                problem.sides[sex], force, scaled(problem.long_run[sex], jnp.asarray(uptake))
-            )
+        force, doses = (
+            problem.setting.force_of_infection(sex, infectious),
+            scaled(problem.long_run[sex], uptake),
         )
+        sexes.append(problem.setting.march(problem.sides[sex], force, doses, lived[sex] if lived else None))
         infectious = sexes[-1][0].driver
     return Steady(*zip(*sexes, strict=True))
 
 
-def _no_force(setting: Setting) -> tuple[np.ndarray, ...]:
-    """A stand-in for the forces that `_sweep` can be given, so that it compiles only once."""
-    classes, ages = setting.class_shares.shape[1] - 1, len(setting.ages) - setting.children
-    return (np.zeros((classes, setting.transmission.shape[1], ages), setting.ages.dtype),) * 2
+@kept.jit
+def _observed(problem: Problem, found: Found, uptake: Array) -> Steady:
+    infectious = found.shape * found.number[None, :, None]
+    return with_hint(_both_sexes, (problem, infectious, jnp.asarray(uptake)), found.shares)
+
+
+@kept.jit
+def _under(problem: Problem, forces: Sequence[Array], uptake: Array) -> Steady:
+    doses = (scaled(x, jnp.asarray(uptake)) for x in problem.long_run)
+    return Steady(*zip(*map(problem.setting.march, problem.sides, forces, doses), strict=True))
 
 
 def steady_state(problem: Problem, uptake: float = 1.0, herd_effect: bool = True) -> tuple[Steady, Array]:
     """The long run with the programmes' uptake scaled, and for which types the solver converged."""
     driving = uptake if herd_effect else 0.0
-    shape, amplitude, converged = search(problem, threshold.STEADY_STATE, driving)
-    steady = _sweep(problem, shape, amplitude, driving, _no_force(problem.setting), True)
+    found = search(problem, threshold.STEADY_STATE, driving)
+    steady = _observed(problem, found, driving)
     if not herd_effect:
-        steady = _sweep(problem, shape, amplitude, uptake, tuple(sex.hazard for sex in steady.yearly), False)
-    return steady, converged
+        steady = _under(problem, [sex.hazard for sex in steady.yearly], uptake)
+    return steady, found.converged
 
 
 def untouched(requests: Sequence[Request], programmes: Sequence[Vaccination], types: Types) -> Array:

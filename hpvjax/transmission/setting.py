@@ -23,7 +23,7 @@ class Steady(NamedTuple):
     """Both sexes in a steady state."""
 
     yearly: tuple[Yearly, ...]
-    shares: tuple[Any, ...]
+    shares: tuple[Array, ...]
 
 
 class Span(NamedTuple):
@@ -88,8 +88,13 @@ class Setting(eqx.Module):
         """The doses [offer, 1, step of the year, age] that are given for ever."""
 
     @abc.abstractmethod
-    def march(self, side: Any, force: Array, doses: Doses) -> tuple[Yearly, Any]:
-        """One sex's steady state under a force of infection: what is seen of it, and its shares."""
+    def march(
+        self, side: Any, force: Array, doses: Doses, lived: Array | None = None
+    ) -> tuple[Yearly, Array]:
+        """One sex's steady state under a force of infection: what is seen of it, and its shares.
+
+        Those are [compartment, class, type, node of the year, age]. Give them as `lived` if they are known.
+        """
 
     def switch(self, on: bool) -> Any:
         """`herd_effect` as `course` takes it. As a value, it lets one compiled program serve both cases."""
@@ -121,6 +126,11 @@ def vaccinated(doses: Doses) -> Array:
     return (doses.now + doses.earlier).sum((-4, -3)).mean(-2)
 
 
-def types_after_years(kept: Any, run_in: int) -> Any:
-    """[year, type, ...] without the run-in, from the [type, year, 1, ...] of one type at a time."""
-    return jax.tree.map(lambda x: jnp.moveaxis(x[:, run_in:, 0], 0, 1), kept)
+def of_one_type(keep: Callable[[Yearly, Yearly], Any]) -> Callable[[Yearly, Yearly], Any]:
+    """`keep` without its axis of one type."""
+    return lambda *sexes: jax.tree.map(lambda x: x[0], keep(*sexes))
+
+
+def types_after_years(kept: Any) -> Any:
+    """[year, type, ...] from [type, year, ...]. A kernel writes that order, so nothing is moved."""
+    return jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), kept)

@@ -22,7 +22,7 @@ from .system import CompartmentalModel
 def _search(
     model: CompartmentalModel, programmes: Sequence[Vaccination], *, substeps: int, goal: int
 ) -> tuple[Array, Array]:
-    _, number, converged = search(pose(model, programmes, Options(substeps)), goal)
+    _, number, converged, _ = search(pose(model, programmes, Options(substeps)), goal)
     return jnp.where(converged, number, jnp.nan), converged
 
 

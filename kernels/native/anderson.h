@@ -1,25 +1,23 @@
 // Anderson acceleration, as `anderson` in fixed_point.py, with one problem in each lane.
 // The generated file defines MEMORY, MOST_SWEEPS, ROUND, LEAPING, TOLERANCE, DAMPING, TINY and REACH.
 
+// Quicker than `maximum`, for where a NaN is passed on in another way.
+INLINE Vector larger(Vector a, Vector b) { return b > a ? b : a; }
+
 template <int SIZE>
 struct Anderson {
   Vector point[SIZE], image[SIZE], error;
   Vector fresh[SIZE], residual[SIZE];
   Vector image_steps[MEMORY][SIZE], residual_steps[MEMORY][SIZE], gram[MEMORY][MEMORY];
 
-  static Vector dot(const Vector* a, const Vector* b) {
-    Vector even = {}, odd = SIZE % 2 ? a[SIZE - 1] * b[SIZE - 1] : Vector{};
-    for (int i = 0; i + 1 < SIZE; i += 2) even += a[i] * b[i], odd += a[i + 1] * b[i + 1];
-    return even + odd;
-  }
-
   // The mixture of the remembered steps that comes nearest to the residual.
+  // It takes their products with the residual in `weights`.
   void least_squares(Vector* weights) const {
     Vector scale[MEMORY], a[MEMORY][MEMORY];
     for (int i = 0; i < MEMORY; i++) {
       const Vector norm = each_sqrt(gram[i][i]);
       scale[i] = norm > TINY ? 1 / norm : splat(0);
-      weights[i] = scale[i] * dot(residual_steps[i], residual);
+      weights[i] *= scale[i];
     }
     for (int i = 0; i < MEMORY; i++)
       for (int j = 0; j < MEMORY; j++) a[i][j] = gram[i][j] * scale[i] * scale[j] + (i == j ? DAMPING : 0);
@@ -44,7 +42,7 @@ struct Anderson {
       residual_steps[newest][i] = now - residual[i];
       residual[i] = now;
       worst = maximum(worst, absolute(now));
-      largest = maximum(largest, absolute(fresh[i]));
+      largest = larger(largest, absolute(fresh[i]));
     }
     worst /= largest;
     // A history that led far astray describes another part of the map.
@@ -57,16 +55,19 @@ struct Anderson {
           residual_steps[k][i] = trusted != 0 ? residual_steps[k][i] : splat(0);
         }
       }
-    for (int k = 0; k < MEMORY; k++)
-      gram[k][newest] = gram[newest][k] = dot(residual_steps[k], residual_steps[newest]);
-
-    Vector weights[MEMORY], longest = {};
+    Vector products[MEMORY] = {}, with_residual[MEMORY] = {}, weights[MEMORY], longest = {};
+    for (int i = 0; i < SIZE; i++)
+      UNROLLED(k, MEMORY) {
+        products[k] += residual_steps[k][i] * residual_steps[newest][i];
+        with_residual[k] += residual_steps[k][i] * residual[i];
+      }
+    UNROLLED(k, MEMORY) gram[k][newest] = gram[newest][k] = products[k], weights[k] = with_residual[k];
     least_squares(weights);
     for (int i = 0; i < SIZE; i++) {
       image[i] = active ? fresh[i] : image[i];
       Vector leap = {};
-      for (int k = 0; k < MEMORY; k++) leap += weights[k] * image_steps[k][i];
-      longest = maximum(longest, absolute(fresh[i] = leap));
+      UNROLLED(k, MEMORY) leap += weights[k] * image_steps[k][i];
+      longest = larger(longest, absolute(fresh[i] = leap));
     }
     const bool leaping = sweep % ROUND < LEAPING;
     const Vector cut = leaping ? 1 / maximum(longest / REACH, splat(1)) : splat(1 - 1 / real(1 + 9 * (sweep / ROUND)));

@@ -40,9 +40,11 @@ static void run_gang(const int32_t* sizes, Gang gang, const Member* members, rea
       if (part) tape.save(step + part);
       PARTS[part](gang);
     }
+    const long reported = step / steps - sizes[2];
+    if (reported >= 0 && (step + 1) % steps == 0)
+      load(gang, OUTPUT_SLOPES, members, FIRST_INPUT + INPUTS.size, reported);
     for (int m = 0; m < gang.size; m++) {
-      real* const* seeds = members[m].operands + FIRST_INPUT + INPUTS.size;
-      if ((step + 1) % steps == 0) load(gang[m], OUTPUT_SLOPES, seeds, step / steps);
+      if (reported < 0) clear(gang[m], OUTPUT_SLOPES);
       clear(gang[m], INPUT_SLOPES);
     }
     for (int part = PARTS.size - 1; part >= 0; part--) {

@@ -22,7 +22,7 @@ from . import cache, switch
 from .graph import TooLarge, Unavailable
 from .program import Program
 from .toolchain import toolchain
-from .workspace import GANG, Block
+from .workspace import GANG
 
 Flags = tuple[bool, ...]
 
@@ -33,7 +33,8 @@ class Kernel(NamedTuple):
     program: Program
     sizes: tuple[int, ...]  # at most four, which its loop reads as it runs
     operands: Sequence[int]  # which of the task's it takes, in its own order
-    constants: Sequence[Block] | None = None  # the blocks of the first of those, if it can run gangs
+    gangs: bool = False  # whether its loop can take several members at once
+    interleaved: bool = False  # whether its results have their first axis before the last batch axis
     pieces: int = 0  # of a member's work, which threads may share; its loop then gets each one's number last
 
 
@@ -47,8 +48,8 @@ class Task(abc.ABC):
         """The results, in JAX."""
 
     @abc.abstractmethod
-    def kernel(self, vector_bytes: int) -> Kernel:
-        """The same, generated for vectors of this size."""
+    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
+        """The same, for vectors of this size. Neighbours in a batch have the `shared` operands alike."""
 
     def tangent(self, varied: Flags) -> "Task | None":
         """From the operands and then the tangents of those `varied`, to the results' tangents."""
@@ -171,13 +172,8 @@ def _strides(shape: tuple[int, ...], mapped: Sequence[bool]) -> list[int]:
 
 def _gang(kernel: Kernel, axes: tuple[Axis, ...]) -> int:
     """How many neighbours go together: as few as make the fewest gangs, if they share their matrices."""
-    if not axes or not axes[-1].size or kernel.constants is None:
-        return 1
-    (size, mapped), matrices = axes[-1], kernel.program.workspace.matrices
-    own = any(
-        mapped[i] for i, block in zip(kernel.operands, kernel.constants, strict=False) if block in matrices
-    )
-    return 1 if own else math.ceil(size / math.ceil(size / GANG))
+    size, own = axes[-1].size if axes else 0, any(x.offset >= 0 for x in kernel.program.workspace.factors)
+    return math.ceil(size / math.ceil(size / GANG)) if kernel.gangs and size and not own else 1
 
 
 def _by_kernel(name: str, kernel: Kernel, *operands: Array, task: Task, axes: tuple[Axis, ...]) -> Any:
@@ -188,13 +184,18 @@ def _by_kernel(name: str, kernel: Kernel, *operands: Array, task: Task, axes: tu
         [x.size for x in axes],
     )
     strides = [_strides(operands[i].shape, [axis.mapped[i] for axis in axes]) for i in kernel.operands]
-    strides += [_strides(result.shape, [True] * len(axes)) for result in results]
+    last = len(axes) - 1 if kernel.interleaved and axes else None
+    if last is not None:
+        results = [jax.eval_shape(lambda x: jnp.swapaxes(x, last, last + 1), x) for x in results]
+    along = [i for i in range(len(axes) + (last is not None)) if i != last]
+    strides += [[math.prod(x.shape[i + 1 :]) for i in along] for x in results]
     if kernel.pieces:  # they are one more axis, along which only their numbers move
         strides, lengths = [[*x, 0] for x in strides], [*lengths, kernel.pieces]
         strides.insert(len(taken), [0] * len(axes) + [1])
         taken.append(jnp.arange(kernel.pieces, dtype=kernel.program.dtype))
     plan = [*(*kernel.sizes, 0, 0, 0, 0)[:4], _gang(kernel, axes), len(lengths), *lengths, *sum(strides, [])]
-    return jax.ffi.ffi_call(name, results)(np.array(plan, np.int32), *taken)
+    found = jax.ffi.ffi_call(name, results)(np.array(plan, np.int32), *taken)
+    return found if last is None else [jnp.swapaxes(x, last, last + 1) for x in found]
 
 
 def _suits_a_kernel(context: Any) -> bool:
@@ -214,8 +215,11 @@ def _on_cpu(context: Any, *operands: Any, task: Task, axes: tuple[Axis, ...]) ->
     function: Any = _plain
     if switch.wanted() and _suits_a_kernel(context):
         try:
-            tools = toolchain()
-            kernel = task.kernel(tools.vector_bytes)
+            tools, shared = (
+                toolchain(),
+                tuple(not (axes and axes[-1].mapped[i]) for i in range(len(operands))),
+            )
+            kernel = task.kernel(tools.vector_bytes, shared)
             name = cache.target(kernel.program, tools)
             function = functools.partial(_by_kernel, name, kernel)
             switch.note("compiled kernels")

@@ -56,6 +56,7 @@ class Node:
 
     - `slot`: what the workspace holds at the offset `data`.
     - `shift`, `element`: another row in memory, read from its lane `data` on, or at that lane alone.
+    - `lag`: a row moved one lane on, with zero in the first. It needs no memory, unlike a `shift`.
     - `mask`: a row with zeros outside the range of lanes `data`. `copy`: a row as it is.
     - `sum`, `product`: the sum of a row's lanes, and its product with the `Matrix` in `data`.
     - `outer`: no row, but the adding of two rows' outer product to the `Matrix` in `data`.
@@ -141,8 +142,9 @@ class Graph:
         return found
 
     def in_memory(self, row: Row, length: int) -> Node:
-        """A row in a form that can be stored."""
-        return row if isinstance(row, Node) and not row.inline else self.node("copy", (row,), None, length)
+        """A row in a form that each member can store."""
+        own = isinstance(row, Node) and not row.inline and not (row.op == "slot" and row.data < 0)
+        return row if isinstance(row, Node) and own else self.node("copy", (row,), None, length)
 
     def window(self, row: Row, start: int, length: int) -> Row:
         """So many lanes from `start` on. Those beyond the row's ends hold anything."""
@@ -158,7 +160,11 @@ class Graph:
         """A row as the lanes from `start` to `stop` of one that is otherwise zero."""
         if row == 0 or (start, stop) == (0, length):
             return row
-        return self.node("mask", (self.window(row, -start, length),), (start, stop), length)
+        moved = self.window(row, -start, length)
+        by_one = isinstance(moved, Node) and (moved.op, moved.data, start) == ("shift", -1, 1)
+        if isinstance(moved, Node) and by_one and moved.args[0].length == length == stop:
+            return self.node("lag", moved.args, None, length)
+        return self.node("mask", (moved,), (start, stop), length)
 
     def sum(self, row: Row, length: int) -> Row:
         """The sum of a row's lanes."""

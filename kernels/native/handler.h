@@ -2,6 +2,7 @@
 // The loop's header has defined `run_gang`, and the `extra_room` that it needs for each member.
 #include <pthread.h>
 #include <sched.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #pragma GCC diagnostic push
@@ -12,6 +13,7 @@
 #define EXPORTED extern "C" __attribute__((visibility("default")))
 
 constexpr int MOST_THREADS = 256;
+constexpr size_t LARGE_PAGE = 2 << 20;
 
 // The first operand. It goes on with the batch axes' lengths, and then with each other operand's and each
 // result's stride along every one of them.
@@ -40,24 +42,34 @@ static void locate(const Batch& batch, long member, real** arrays) {
   }
 }
 
+// Fresh memory costs a fault for each page that is touched, which can take longer than the work on it.
+static void ask_for_large_pages([[maybe_unused]] void* start, [[maybe_unused]] size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  const size_t before = -reinterpret_cast<uintptr_t>(start) % LARGE_PAGE;
+  if (bytes >= before + LARGE_PAGE)
+    madvise(static_cast<char*>(start) + before, (bytes - before) / LARGE_PAGE * LARGE_PAGE, MADV_HUGEPAGE);
+#endif
+}
+
 // Takes gangs until none is left. A thread that gets no memory leaves them to the others.
 static void* work(void* shared) {
   Batch& batch = *static_cast<Batch*>(shared);
   const long most = batch.plan.gang, operands = batch.call->args.size - 1;
   const long arrays = operands + batch.call->rets.size;
-  const size_t bytes = most * (WORKSPACE + extra_room(batch.plan.sizes)) * sizeof(real);
+  const size_t bytes = (SHARED + most * (WORKSPACE + extra_room(batch.plan.sizes))) * sizeof(real);
   void* memory;
   if (posix_memalign(&memory, 64, bytes + most * arrays * sizeof(real*))) return nullptr;
+  ask_for_large_pages(memory, bytes);
   real** pointers = reinterpret_cast<real**>(static_cast<char*>(memory) + bytes);
   for (long taken; (taken = __atomic_fetch_add(&batch.next, 1, __ATOMIC_RELAXED)) < batch.gangs;) {
     const long first = taken % batch.gangs_in_row * most;
-    const Gang gang = {static_cast<real*>(memory), int(batch.row - first < most ? batch.row - first : most)};
+    const Gang gang = {static_cast<real*>(memory) + SHARED, int(batch.row - first < most ? batch.row - first : most)};
     Member members[4] = {};
     for (int m = 0; m < gang.size; m++) {
       locate(batch, taken / batch.gangs_in_row * batch.row + first + m, pointers + m * arrays);
-      members[m] = {pointers + m * arrays, pointers + m * arrays + operands};
+      members[m] = {pointers + m * arrays, pointers + m * arrays + operands, batch.row};
     }
-    std::memset(memory, 0, gang.size * WORKSPACE * sizeof(real));
+    std::memset(memory, 0, (SHARED + gang.size * WORKSPACE) * sizeof(real));
     run_gang(batch.plan.sizes, gang, members, gang[gang.size]);
   }
   std::free(memory);
@@ -101,6 +113,12 @@ EXPORTED XLA_FFI_Error* handler(XLA_FFI_CallFrame* call) {
   const long row = plan.axes ? lengths[plan.axes - 1] : 1, gangs_in_row = (row + plan.gang - 1) / plan.gang;
   Batch batch = {call, plan, row, gangs_in_row, gangs_in_row, 0};
   for (int axis = 0; axis < plan.axes - 1; axis++) batch.gangs *= lengths[axis];
+  for (int i = 0; i < call->rets.size; i++) {
+    const XLA_FFI_Buffer& result = *static_cast<XLA_FFI_Buffer*>(call->rets.rets[i]);
+    size_t bytes = sizeof(real);
+    for (int axis = 0; axis < result.rank; axis++) bytes *= result.dims[axis];
+    ask_for_large_pages(result.data, bytes);
+  }
   share_out(batch);
   if (batch.next >= batch.gangs) return nullptr;
   XLA_FFI_Error_Create_Args error = {XLA_FFI_Error_Create_Args_STRUCT_SIZE, nullptr,

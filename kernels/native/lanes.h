@@ -1,9 +1,10 @@
 // SIMD vectors, and what generated functions do with whole rows of them.
-// The generated file first defines `real`, VECTOR_BYTES and WORKSPACE, the count of numbers that one member
-// works on.
+// The generated file first defines `real` and VECTOR_BYTES; WORKSPACE, the count of numbers that one member
+// works on; and SHARED, the count of those before the first member's, which serve its whole gang.
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
+#include <utility>
 
 #define INLINE inline __attribute__((always_inline))
 #define UNROLLED(i, count) _Pragma("GCC unroll 8") for (int i = 0; i < count; i++)
@@ -42,6 +43,20 @@ INLINE Vector between(int first, int start, int stop, Vector x) {
   return ((lane >= real(start)) & (lane < real(stop))) ? x : splat(0);
 }
 
+template <int... LANE>
+INLINE Vector from_last_on(Vector a, Vector b, std::integer_sequence<int, LANE...>) {
+#ifdef __clang__
+  return __builtin_shufflevector(a, b, (WIDTH - 1 + LANE)...);
+#else
+  return __builtin_shuffle(a, b, decltype(a < b){(WIDTH - 1 + LANE)...});
+#endif
+}
+
+// A row moved one lane on, for a loop that passes up it and keeps the vector `before` this one.
+INLINE Vector lagged(Vector& before, Vector x) {
+  return from_last_on(std::exchange(before, x), x, std::make_integer_sequence<int, WIDTH>());
+}
+
 #define LANE_BY_LANE(name)                                               \
   inline Vector each_##name(Vector x) {                                  \
     for (int i = 0; i < WIDTH; i++) x[i] = real(__builtin_##name(x[i])); \
@@ -71,6 +86,10 @@ struct Gang {
 };
 
 #define EACH_MEMBER for (real* w = gang.first; w != gang[gang.size]; w += WORKSPACE)
+// From the lane `i` of each row, `r` counts the vectors of the member's workspace, and `s` of the shared one.
+#define EACH_VECTOR(length)                   \
+  for (int i = 0; i < length; i += WIDTH)     \
+    if ([[maybe_unused]] Vector *const r = vectors(w + i), *const s = vectors(gang.first + i); true)
 
 // For each of COUNT workspaces: out = (ADD ? out : 0) + the sum over k < rows of weights[k * spacing] *
 // matrix[k], where a row is SIZE vectors. It works on a tile of them at a time, whose sums stay in registers.
@@ -103,11 +122,17 @@ struct Factor {
   real* room;
 
   __attribute__((noinline)) void copy(const real* from, int row_stride, int column_stride) const {
-    bool any = false;
-    for (int i = 0; i < ROWS; i++)
-      for (int j = 0; j < COLUMNS; j++)
-        any |= (room[WIDTH + i * padded(COLUMNS) + j] = from[i * row_stride + j * column_stride]) != 0;
-    room[0] = any;
+    const bool turned = column_stride != 1;
+    Vector entries = {};
+    for (int i = 0; i < (turned ? COLUMNS : ROWS); i++)
+      for (int j = 0; j < (turned ? ROWS : COLUMNS); j += WIDTH)
+        entries += truth(*vectors(from + i * (turned ? column_stride : row_stride) + j) != 0);
+    room[0] = sum<WIDTH>(reinterpret_cast<real*>(&entries));
+    for (int i = 0; room[0] && i < ROWS; i++) {
+      real* const row = room + WIDTH + i * padded(COLUMNS);
+      if (!turned) std::memcpy(row, from + i * row_stride, COLUMNS * sizeof(real));
+      for (int j = 0; turned && j < COLUMNS; j++) row[j] = from[i + j * column_stride];
+    }
   }
 
   __attribute__((noinline)) void times(Gang gang, int row, int out) const {
@@ -156,6 +181,7 @@ struct Block {
 // The arrays of one member of a batch.
 struct Member {
   real *const *operands, *const *results;
+  long neighbours;  // the length of the last batch axis
 };
 
 struct Source {

@@ -16,8 +16,8 @@ def literal(number: float) -> str:
     return "real(NAN)" if math.isnan(number) else f"real({'-' * (number < 0)}INFINITY)"
 
 
-def _name(row: Row) -> str:
-    return f"v{row.index}" if isinstance(row, Node) else f"splat({literal(row)})"
+def _base(place: int) -> str:
+    return "gang.first" if place < 0 else "w"
 
 
 class Printer:
@@ -65,7 +65,7 @@ class Printer:
         return f"{self.workspace.factor(matrix)}.times(gang, {self._home(node.args[0])}, {self.homes[node]});"
 
     def _loop(self, level: int, length: int, stores: list[tuple[Node, int, Node | None]]) -> Iterator[str]:
-        width = self.workspace.width
+        width, written = self.workspace.width, {place for _, place, _ in stores}
 
         def loaded(node: Node) -> bool:
             return not node.inline and (node.op in ("slot", *WHOLE) or self.plan.level[node] < level)
@@ -73,23 +73,41 @@ class Printer:
         def below(node: Node) -> list[Node]:
             return [] if loaded(node) or node.op in VIEWS else arguments(node)
 
+        def reloaded(node: Node) -> bool:
+            """Whether nothing in the loop changes it in memory, so that it need not take up a register."""
+            return loaded(node) and self._home(node) not in written
+
+        def name(row: Row) -> str:
+            if not isinstance(row, Node):
+                return f"splat({literal(row)})"
+            return expression(row) if reloaded(row) else f"v{row.index}"
+
         def expression(node: Node) -> str:
             if loaded(node):
-                return f"r[{self._home(node) // width}]"
+                return f"{'s' if self._home(node) < 0 else 'r'}[{self._home(node) // width}]"
             if node.op in VIEWS:
-                place = self._home(node.args[0]) + node.data
-                return f"splat(w[{place}])" if node.op == "element" else f"unaligned(w + i + {place})"
-            names = list(map(_name, node.args))
+                base, place = _base(home := self._home(node.args[0])), home + node.data
+                return (
+                    f"splat({base}[{place}])" if node.op == "element" else f"unaligned({base} + i + {place})"
+                )
+            names = list(map(name, node.args))
+            if node.op == "lag":
+                return f"lagged(b{node.index}, {names[0]})"
             if node.op == "mask":
                 return f"between(i, {node.data[0]}, {node.data[1]}, {names[0]})"
             return names[0] if node.op == "copy" else LANEWISE[node.op].text.format(*names)
 
         used, seen = set(depth_first((x[0] for x in stores), below, set())), set[Node]()
-        yield f"EACH_MEMBER for (int i = 0; i < {length}; i += WIDTH) {{"
-        yield "  Vector* const r = vectors(w + i);"
+        yield "EACH_MEMBER {"
+        yield from (
+            f"  Vector b{i} = {{}};" for i in sorted(x.index for x in used if x.op == "lag" and not loaded(x))
+        )
+        yield f"  EACH_VECTOR({length}) {{"
         for value, place, slot in stores:
             first = [value, slot] if slot is not None and slot in used else [value]
             for node in depth_first(first, below, seen):
-                yield f"  const Vector {_name(node)} = {expression(node)};"
-            yield f"  r[{place // width}] = {_name(value)};"
+                if not reloaded(node):
+                    yield f"    const Vector {name(node)} = {expression(node)};"
+            yield f"    r[{place // width}] = {name(value)};"
+        yield "  }"
         yield "}"

@@ -36,9 +36,12 @@ class Program:
         self._functions: list[_Function] = []
         self._definitions: list[str] = []
 
-    def blocks(self, shapes: Sequence[tuple[int, ...]], constant: bool = False) -> list[Block]:
-        """Room for arrays, one after another."""
-        return [self.workspace.block(shape, constant) for shape in shapes]
+    def blocks(
+        self, shapes: Sequence[tuple[int, ...]], constant: bool = False, shared: Sequence[bool] = ()
+    ) -> list[Block]:
+        """Room for arrays, one after another, but for those that a gang shares."""
+        flags = shared or [False] * len(shapes)
+        return [self.workspace.block(x, constant, flag) for x, flag in zip(shapes, flags, strict=True)]
 
     def define(self, **values: Any) -> None:
         """Name numbers, and lists of functions, blocks or other records, for the loop."""
@@ -91,7 +94,7 @@ class Program:
         lines = [
             f"using real = {'double' if self.dtype == np.float64 else 'float'};",
             f"constexpr int VECTOR_BYTES = {self.vector_bytes};",
-            f"constexpr long WORKSPACE = {space.size};",
+            f"constexpr long WORKSPACE = {space.size}, SHARED = {space.shared_size};",
             '#include "lanes.h"',
         ]
         for name, body in bodies.items():
@@ -105,11 +108,12 @@ class Program:
         """Run each built function on random numbers, and compare it with its jaxpr in NumPy."""
         space, random = self.workspace, np.random.default_rng(0)
         tolerance = 1e-9 if self.dtype == np.float64 else 2e-4
-        room = np.zeros(GANG * space.size + space.width, self.dtype)
+        room = np.zeros(space.shared_size + GANG * space.size + space.width, self.dtype)
         aligned = room[-room.ctypes.data % self.vector_bytes // self.dtype.itemsize :]
-        gang = aligned[: GANG * space.size].reshape(GANG, -1)
+        shared, rest = np.split(aligned, [space.shared_size])
+        gang = rest[: GANG * space.size].reshape(GANG, -1)
         for index, (jaxpr, reads, sets, adds, _) in enumerate(self._functions):
-            first = np.zeros(space.size, self.dtype)
+            first = np.zeros(space.size + space.shared_size, self.dtype)
             for block in space.blocks:
                 block.view(first)[:] = random.uniform(0.02, 0.1, (block.rows, block.length))
             expected = {x: x.view(first).astype(float).reshape(x.shape) for x in space.blocks}
@@ -117,10 +121,11 @@ class Program:
             for i, (block, result) in enumerate(zip([*sets, *adds], results, strict=True)):
                 expected[block] = result.items + (expected[block] if i >= len(sets) else 0)
             for size in (GANG - 1, GANG):
-                gang[:] = first
+                gang[:], shared[:] = np.split(first, [space.size])
                 library.run_function(index, ctypes.c_void_p(gang.ctypes.data), size)
+                after = [np.concatenate([x, shared]) for x in gang[:size]]
                 for block, wanted in expected.items():
-                    found = np.reshape([block.view(x) for x in gang[:size]], (size, *block.shape))
+                    found = np.reshape([block.view(x) for x in after], (size, *block.shape))
                     allowed = tolerance * np.abs(wanted[np.isfinite(wanted)]).max(initial=0.1)
                     if not np.allclose(found, wanted, rtol=0, atol=allowed, equal_nan=True):
                         raise Unavailable("the kernel failed its self-check")

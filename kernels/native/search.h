@@ -2,10 +2,12 @@
 // Each lane has a problem of its own. The generated file defines:
 //   AGES, ACTIVE, CLASSES, DRIVERS   the hazard is [CLASSES, ACTIVE], and a side's driver [DRIVERS, ACTIVE];
 //                                    both leave out the first ages
-//   BIRTH[side], YEAR[side]          set a cohort's state; take it through a year of age under HAZARD, to
-//   DRIVER SOURCES_0, SOURCES_1             where each side's year finds its other inputs AMPLIFY, RELEVEL
-//   from LEVEL and GOAL to AMPLITUDE and CONTROL; from those and GAIN to LEVEL
+//   BIRTH[side], YEAR[side]          set a cohort's state; take it through a year of age under HAZARD, which
+//                                    sets DRIVER, and in LIVED_0 or LIVED_1 its shares at the year's NODES
+//   OWN_0, COMMON_0, and for side 1  where a year finds its other inputs: each problem's own, and the rest
+//   AMPLIFY, RELEVEL                 from LEVEL and GOAL to AMPLITUDE and CONTROL; from those and GAIN to LEVEL
 // The operands are the start [problem, SIZE + 1], the goal, each side's Coupling, and the sources' arrays.
+// The results are the solution, its error, and each side's shares under it.
 #include "anderson.h"
 
 constexpr int SIZE = DRIVERS * ACTIVE, CHILDREN = AGES - ACTIVE;
@@ -17,16 +19,15 @@ struct Coupling {
 
 static Coupling coupling(real* const* x) { return {x[0], x[1], x[2], x[3], x[4], x[5], x[6]}; }
 
-struct Room {
-  Anderson<SIZE + 1> anderson;
+struct Meetings {
   Vector shares[CLASSES][ACTIVE], pooled[ACTIVE], met[ACTIVE], hazard[CLASSES][ACTIVE];
-  Vector inputs_0[AGES][SOURCES_0.size], inputs_1[AGES][SOURCES_1.size];
 };
 
 // The problems in the lanes. Idle lanes repeat the last.
 struct Lanes {
   long first, problems;
   long operator[](int lane) const { return first + lane < problems ? first + lane : problems - 1; }
+  int used() const { return problems - first < WIDTH ? problems - first : WIDTH; }
   Vector gather(const real* x, long stride) const {
     Vector found = splat(*x);
     for (int lane = 0; stride && lane < WIDTH; lane++) found[lane] = x[(*this)[lane] * stride];
@@ -35,28 +36,29 @@ struct Lanes {
 };
 
 static void meet(const real* kernel, const Vector* shares, Vector* met) {
-  constexpr int TILE = ACTIVE < 8 ? ACTIVE : 8;
+  constexpr int MOST = VECTOR_BYTES == 64 ? 15 : 11, TILE = ACTIVE < MOST ? ACTIVE : MOST;
   for (int next = 0; next < ACTIVE; next += TILE) {
     const int first = next + TILE <= ACTIVE ? next : ACTIVE - TILE;
     Vector sums[TILE] = {};
     for (int other = 0; other < ACTIVE; other++)
-#pragma GCC unroll 8
+#pragma GCC unroll 16
       for (int j = 0; j < TILE; j++) sums[j] += kernel[other * ACTIVE + first + j] * shares[other];
-#pragma GCC unroll 8
+#pragma GCC unroll 16
     for (int j = 0; j < TILE; j++) met[first + j] = sums[j];
   }
 }
 
-static void find_hazard(const Coupling& by, Vector transmission, const Vector* driver, Room& room) {
+static void find_hazard(const Coupling& by, Vector transmission, const Vector* driver, Meetings& room) {
   for (int age = 0; age < ACTIVE; age++) {
-    room.pooled[age] = Vector{};
-    for (int c = 0; c < CLASSES; c++) {
+    Vector pooled = {};
+    UNROLLED(c, CLASSES) {
       Vector share = {};
-      for (int d = 0; d < DRIVERS; d++)
+      UNROLLED(d, DRIVERS)
         share += by.to_prevalence[(c * DRIVERS + d) * ACTIVE + age] * driver[d * ACTIVE + age];
       room.shares[c][age] = share;
-      room.pooled[age] += by.weight[c * ACTIVE + age] * share;
+      pooled += by.weight[c * ACTIVE + age] * share;
     }
+    room.pooled[age] = pooled;
   }
   meet(by.shared, room.pooled, room.met);
   const bool within = *by.has_within != 0;
@@ -69,37 +71,64 @@ static void find_hazard(const Coupling& by, Vector transmission, const Vector* d
   }
 }
 
-template <int COUNT>
-void gather_inputs(const List<Source, COUNT>& sources, real* const* operands, Lanes lanes,
-                   Vector (*inputs)[COUNT]) {
-  for (int i = 0; i < COUNT; i++) {
-    const Source& x = sources[i];
-    for (int age = 0; age < AGES; age++)
-      inputs[age][i] = lanes.gather(operands[x.operand] + x.first + age * x.age_stride, x.problem_stride);
-  }
-}
+// One side's inputs by age, and the march of a cohort through them.
+template <int SIDE, const auto& OWN, const auto& COMMON, const auto& LIVED, int NODES>
+struct Side {
+  Vector own[AGES][OWN.size + !OWN.size];
+  real common[AGES][COMMON.size + !COMMON.size];
+  Vector lived[AGES][LIVED[0].rows];
 
-template <int COUNT>
-void march(int side, const List<Source, COUNT>& sources, const Vector (*inputs)[COUNT], const Room& room,
-           real* w, Vector* driver) {
-  BIRTH[side]({w, 1});
-  for (int age = 0; age < AGES; age++) {
-    for (int i = 0; i < COUNT; i++) *vectors(w + sources[i].offset) = inputs[age][i];
-    for (int c = 0; c < CLASSES; c++)
-      vectors(w + HAZARD)[c] = age < CHILDREN ? Vector{} : room.hazard[c][age - CHILDREN];
-    YEAR[side]({w, 1});
-    if (age >= CHILDREN)
-      for (int d = 0; d < DRIVERS; d++) driver[d * ACTIVE + age - CHILDREN] = vectors(w + DRIVER)[d];
+  void gather(real* const* operands, Lanes lanes) {
+    const auto first = [&](const Source& x, int lane) { return operands[x.operand] + x.first + lanes[lane] * x.problem_stride; };
+    for (int i = 0; i < OWN.size; i++)
+      for (int lane = 0; lane < WIDTH; lane++) {
+        const real* const from = first(OWN[i], lane);
+        for (int age = 0, stride = OWN[i].age_stride; age < AGES; age++) own[age][i][lane] = from[age * stride];
+      }
+    for (int i = 0; i < COMMON.size; i++)
+      for (int age = 0; age < AGES; age++) common[age][i] = first(COMMON[i], 0)[age * COMMON[i].age_stride];
   }
-}
+
+  void march(const Meetings& met, real* w, Vector* driver, bool recording) {
+    BIRTH[SIDE]({w, 1});
+    for (int age = 0; age < AGES; age++) {
+#pragma GCC unroll 128
+      for (int i = 0; i < OWN.size; i++) *vectors(w + OWN[i].offset) = own[age][i];
+#pragma GCC unroll 128
+      for (int i = 0; i < COMMON.size; i++) *vectors(w + COMMON[i].offset) = splat(common[age][i]);
+      UNROLLED(c, CLASSES) vectors(w + HAZARD)[c] = age < CHILDREN ? Vector{} : met.hazard[c][age - CHILDREN];
+      YEAR[SIDE]({w, 1});
+      if (age >= CHILDREN) UNROLLED(d, DRIVERS) driver[d * ACTIVE + age - CHILDREN] = vectors(w + DRIVER)[d];
+      if (recording) std::memcpy(lived[age], w + LIVED.offset(), sizeof lived[age]);
+    }
+  }
+
+  // As [compartment and class, problem, node, age].
+  void store(real* result, Lanes lanes) const {
+    for (int row = 0; row < LIVED[0].rows; row++)
+      for (int lane = 0; lane < lanes.used(); lane++) {
+        real* const to = result + ((row / NODES * lanes.problems + lanes[lane]) * NODES + row % NODES) * AGES;
+        for (int age = 0; age < AGES; age++) to[age] = lived[age][row][lane];
+      }
+  }
+};
+
+struct Room {
+  Anderson<SIZE + 1> anderson;
+  Meetings met;
+  Side<0, OWN_0, COMMON_0, LIVED_0, NODES_0> first;
+  Side<1, OWN_1, COMMON_1, LIVED_1, NODES_1> second;
+};
 
 // Turns an image into its shape, and gives its gain.
 static Vector normalise(Vector* image, Vector amplitude) {
   Vector peak = {}, squares = {};
-  for (int i = 0; i < SIZE; i++) peak = maximum(peak, image[i] = image[i] / amplitude + FLOOR);
-  for (int i = 0; i < SIZE; i++) squares += (image[i] / peak) * (image[i] / peak);
-  const Vector gain = peak * each_sqrt(squares);
-  for (int i = 0; i < SIZE; i++) image[i] /= gain;
+  const Vector by_amplitude = 1 / amplitude;
+  for (int i = 0; i < SIZE; i++) peak = larger(peak, image[i] = image[i] * by_amplitude + FLOOR);
+  const Vector by_peak = 1 / peak;
+  for (int i = 0; i < SIZE; i++) squares += (image[i] * by_peak) * (image[i] * by_peak);
+  const Vector gain = peak * each_sqrt(squares), by_gain = 1 / gain;
+  for (int i = 0; i < SIZE; i++) image[i] *= by_gain;
   return gain;
 }
 
@@ -113,28 +142,36 @@ static void run_gang(const int32_t* sizes, Gang gang, const Member* members, rea
   *vectors(w + GOAL) = splat(*operands[1]);
 
   for (Lanes lanes = {0, sizes[0]}; lanes.first < lanes.problems; lanes.first += WIDTH) {
-    std::memset(&room.anderson, 0, sizeof room.anderson);
-    gather_inputs(SOURCES_0, operands, lanes, room.inputs_0);
-    gather_inputs(SOURCES_1, operands, lanes, room.inputs_1);
-    for (int i = 0; i <= SIZE; i++) room.anderson.point[i] = lanes.gather(operands[0] + i, SIZE + 1);
+    Anderson<SIZE + 1>& anderson = room.anderson;
+    std::memset(&anderson, 0, sizeof anderson);
+    room.first.gather(operands, lanes);
+    room.second.gather(operands, lanes);
+    for (int i = 0; i <= SIZE; i++) anderson.point[i] = lanes.gather(operands[0] + i, SIZE + 1);
 
-    room.anderson.solve([&](const Vector* point, Vector* image) {
+    // Gives the amplitude. In the last pass that is exactly zero where infection dies out.
+    const auto pass = [&](const Vector* point, Vector* image, bool last) {
       *vectors(w + LEVEL) = point[SIZE];
       AMPLIFY[0]({w, 1});
-      const Vector amplitude = *vectors(w + AMPLITUDE);
+      const Vector amplitude = *vectors(w + AMPLITUDE) * (last ? truth(point[SIZE] > 0) : splat(1));
       for (int i = 0; i < SIZE; i++) image[i] = amplitude * (point[i] < 0 ? splat(0) : point[i]);
-      find_hazard(couplings[0], lanes.gather(couplings[0].transmission, 1), image, room);
-      march(0, SOURCES_0, room.inputs_0, room, w, image);
-      find_hazard(couplings[1], lanes.gather(couplings[1].transmission, 1), image, room);
-      march(1, SOURCES_1, room.inputs_1, room, w, image);
-      *vectors(w + GAIN) = normalise(image, amplitude);
+      find_hazard(couplings[0], lanes.gather(couplings[0].transmission, 1), image, room.met);
+      room.first.march(room.met, w, image, last);
+      find_hazard(couplings[1], lanes.gather(couplings[1].transmission, 1), image, room.met);
+      room.second.march(room.met, w, image, last);
+      return amplitude;
+    };
+    anderson.solve([&](const Vector* point, Vector* image) {
+      *vectors(w + GAIN) = normalise(image, pass(point, image, false));
       RELEVEL[0]({w, 1});
       image[SIZE] = *vectors(w + LEVEL);
     });
+    pass(anderson.image, anderson.fresh, true);
 
-    for (int lane = 0; lane < WIDTH && lanes.first + lane < lanes.problems; lane++) {
-      for (int i = 0; i <= SIZE; i++) results[0][lanes[lane] * (SIZE + 1) + i] = room.anderson.image[i][lane];
-      results[1][lanes[lane]] = room.anderson.error[lane];
+    for (int lane = 0; lane < lanes.used(); lane++) {
+      for (int i = 0; i <= SIZE; i++) results[0][lanes[lane] * (SIZE + 1) + i] = anderson.image[i][lane];
+      results[1][lanes[lane]] = anderson.error[lane];
     }
+    room.first.store(results[2], lanes);
+    room.second.store(results[3], lanes);
   }
 }

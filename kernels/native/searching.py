@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
-from .call import Kernel, Task, run
+from .call import Flags, Kernel, Task, run
 from .graph import Unavailable
 from .program import Program
 from .workspace import Block
@@ -18,12 +19,14 @@ from .workspace import Block
 class Life(NamedTuple):
     """One side's steady state, a year of age at a time.
 
-    `year(state, hazard, control, *inputs)` gives the next state and the driver. It sees one lane and one
-    age, on axes of length one; the hazard and the driver are [class, lane, age]. It closes over no array.
+    `year(state, hazard, control, *inputs)` gives the next state, the driver and the shares. It sees one lane
+    and one age, on axes of length one. The hazard and the driver are [class, lane, age], and the shares
+    [compartment, class, lane, node, age]. It closes over no array.
     """
 
     newborn: Callable[[], Any]
-    year: Callable[..., tuple[Any, Array]]
+    year: Callable[..., tuple[Any, ...]]
+    sizes: tuple[int, int, int]  # the numbers of compartments, classes and nodes
     inputs: Sequence[tuple[Any, int | None]]  # trees of arrays that end in age, with their lane axis or None
 
 
@@ -47,11 +50,22 @@ def solve(
     plain: Callable[..., tuple[Array, Array]],
     constants: Sequence[Array],
     start: Array,
+    last_pass: Callable[[Array], Sequence[Array]],
     goal: Array,
     sides: Sequence[tuple[Coupling, Life]],
     rules: Rules,
 ) -> Sequence[Array]:
-    """`plain(constants, start)`: the solution and its error, without a derivative."""
+    """`plain(constants, start)`, which is the solution and its error, and `last_pass(solution)`.
+
+    That gives each side's shares. None of them has a derivative.
+    """
+    last = jax.make_jaxpr(last_pass)(start)
+    jaxpr, count = last.jaxpr, len(constants)
+
+    def in_jax(constants: list[Array], start: Array) -> Sequence[Array]:
+        found = plain(constants[:count], start)
+        return *found, *jaxpr_as_fun(ClosedJaxpr(jaxpr, constants[count:]))(found[0])
+
     couplings, lives = zip(*sides, strict=True)
     tables = [x for life in lives for tree, axis in life.inputs for x in _lanes_first(tree, axis)]
     own = [start, goal, *(x for coupling in couplings for x in _in_full(coupling, len(start))), *tables]
@@ -59,8 +73,8 @@ def solve(
         life._replace(inputs=[(jax.tree.structure(x), axis) for x, axis in life.inputs]) for life in lives
     ]
     shapes = couplings[0].to_prevalence.shape, [x.shape for x in tables]
-    task = _Search(plain, len(own), bare, rules, start.shape, start.dtype, *shapes)
-    return run(task, *lax.stop_gradient([*own, *constants]))
+    task = _Search(in_jax, len(own), bare, rules, start.shape, start.dtype, *shapes)
+    return run(task, *lax.stop_gradient([*own, *constants, *last.consts]))
 
 
 def _in_full(coupling: Coupling, lanes: int) -> list[Array]:
@@ -78,7 +92,7 @@ def _lanes_first(tree: Any, axis: int | None) -> list[Array]:
 
 @dataclass(eq=False, repr=False)
 class _Search(Task):
-    function: Callable[..., tuple[Array, Array]]
+    function: Callable[..., Sequence[Array]]
     taken: int  # of the operands, by the kernel; the function takes the rest
     lives: Sequence[Life]  # with only the structure of their inputs
     rules: Rules
@@ -88,25 +102,26 @@ class _Search(Task):
     tables: Sequence[tuple[int, ...]]  # the shapes of the lives' inputs
 
     def __post_init__(self) -> None:
-        self.results = [jax.ShapeDtypeStruct(x, self.dtype) for x in (self.shape, self.shape[:1])]
+        self.ages = max(shape[-1] for shape in self.tables)
+        lived = [(*life.sizes[:2], self.shape[0], life.sizes[2], self.ages) for life in self.lives]
+        self.results = [jax.ShapeDtypeStruct(x, self.dtype) for x in (self.shape, self.shape[:1], *lived)]
 
     def plain(self, *operands: Array) -> Sequence[Array]:
         return self.function(list(operands[self.taken :]), operands[0])
 
-    def kernel(self, vector_bytes: int) -> Kernel:
+    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
         while vector_bytes > max(16, 2 * self.shape[0] * self.dtype.itemsize - 1):
             vector_bytes //= 2  # idle lanes would only fill the cache
         program = Program("search.h", self.dtype, vector_bytes, vector_bytes)
-        classes, drivers, active = self.classes
-        ages = max(shape[-1] for shape in self.tables)
+        (classes, drivers, active), ages = self.classes, self.ages
         fitting = all(x[0] in (1, self.shape[0]) and x[-1] in (1, ages) for x in self.tables)
         if not fitting or active > ages or self.shape[1] != drivers * active + 1:
             raise Unavailable("the search's arrays do not fit together")
         names = "LEVEL", "GOAL", "AMPLITUDE", "CONTROL", "GAIN", "HAZARD", "DRIVER"
-        shared = _in_lanes(program, [()] * 5 + [(classes, 1, 1), (drivers, 1, 1)])
-        level, goal, amplitude, control, gain, hazard, driver = shared
+        common = _in_lanes(program, [()] * 5 + [(classes, 1, 1), (drivers, 1, 1)])
+        level, goal, amplitude, control, gain, hazard, driver = common
         program.define(
-            **{name: block.offset for name, block in zip(names, shared, strict=True)},
+            **{name: block.offset for name, block in zip(names, common, strict=True)},
             **self.rules.numbers,
             AGES=ages,
             ACTIVE=active,
@@ -122,15 +137,24 @@ class _Search(Task):
             kinds, structure = jax.tree.flatten(jax.eval_shape(life.newborn))
             state = _in_lanes(program, [x.shape for x in kinds])
             inputs = _in_lanes(program, [(*shape[1:-1], 1) for _, shape in own])
+            (lived,) = _in_lanes(program, [(*life.sizes[:2], 1, life.sizes[2], 1)])
             arguments = jax.tree_util.treedef_tuple([structure, *[jax.tree.structure(0)] * 2, *trees])
 
             def year(*arrays: Array, life: Life = life, arguments: Any = arguments) -> Any:
                 return life.year(*arguments.unflatten(arrays))
 
             births.append(_generate(program, life.newborn, [], state))
-            years.append(_generate(program, year, [*state, hazard, control, *inputs], [*state, driver]))
+            years.append(
+                _generate(program, year, [*state, hazard, control, *inputs], [*state, driver, lived])
+            )
             sources = [x for block, table in zip(inputs, own, strict=True) for x in _sources(block, *table)]
-            program.define(**{f"SOURCES_{side}": [x for x in sources if x.offset in program.slots_read]})
+            read = [x for x in sources if x.offset in program.slots_read]
+            lists: dict[str, Any] = {
+                "OWN": [x for x in read if x.problem_stride],
+                "COMMON": [x for x in read if not x.problem_stride],
+            }
+            lists |= {"LIVED": [lived], "NODES": life.sizes[2]}
+            program.define(**{f"{name}_{side}": x for name, x in lists.items()})
         program.define(BIRTH=births, YEAR=years)
         return Kernel(program, self.shape[:1], range(self.taken))
 

@@ -21,7 +21,9 @@ Part = Callable[[Any, Any, Array], tuple[Any, dict[str, Any]]]
 FlatPart = Callable[..., tuple[list[Array], dict[int, Array]]]
 
 
-def sums_by_period(parts: Sequence[Part], state: Any, inputs: Any, settled: Any = jnp.inf) -> Any:
+def sums_by_period(
+    parts: Sequence[Part], state: Any, inputs: Any, settled: Any = jnp.inf, unreported: int = 0
+) -> Any:
     """Step through `inputs`, which start with [period, step], and stack the sum of each period's outputs.
 
     A step applies the `parts` in turn. Each `part(state, inputs, always)` gives the next state and a dict of
@@ -29,7 +31,8 @@ def sums_by_period(parts: Sequence[Part], state: Any, inputs: Any, settled: Any 
 
     A kernel puts the last axis of every array along its lanes and writes out the others, so those should be
     short: `vmap` this function over what is independent. If the outputs are known to stay as they are from
-    the period `settled` on, a kernel stops there. Derivatives never do.
+    the period `settled` on, a kernel stops there. Derivatives never do. The `unreported` first periods
+    are left out of the results.
     """
     first, given = jax.tree.leaves(state), jax.tree.leaves(inputs)
     like = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[2:], x.dtype), inputs)
@@ -46,7 +49,9 @@ def sums_by_period(parts: Sequence[Part], state: Any, inputs: Any, settled: Any 
         flat[part] = functools.partial(_apply, traced.jaxpr, places, list(map(list(outputs).index, paths)))
         named |= found
     fixed, settled = list(constants.values()), lax.stop_gradient(jnp.asarray(settled, first[0].dtype))
-    loop = _Loop([flat[x] for x in parts], _like(fixed), _like(first), _like(given), list(outputs.values()))
+    loop = _Loop(
+        [flat[x] for x in parts], _like(fixed), _like(first), _like(given), list(outputs.values()), unreported
+    )
     results = run(loop, *fixed, *first, *given, settled)
     by_path = dict(zip(outputs, results, strict=True))
     return jax.tree.map_with_path(lambda path, _: by_path[path], named)
@@ -78,10 +83,13 @@ class _Loop(Task):
     state: Arrays
     inputs: Arrays
     outputs: Arrays
+    unreported: int
 
     def __post_init__(self) -> None:
-        self.sizes = self.inputs[0].shape[:2]
-        self.results = [jax.ShapeDtypeStruct((self.sizes[0], *x.shape), x.dtype) for x in self.outputs]
+        self.sizes = *self.inputs[0].shape[:2], self.unreported
+        self.results = [
+            jax.ShapeDtypeStruct((self.sizes[0] - self.unreported, *x.shape), x.dtype) for x in self.outputs
+        ]
 
     def split(self, operands: Arrays) -> list[list[Any]]:
         return _split(operands, self.constants, self.state, self.inputs)
@@ -103,8 +111,8 @@ class _Loop(Task):
         def period(state: Any, steps: Any) -> Any:
             return lax.scan(step, (state, [jnp.zeros(x.shape, x.dtype) for x in self.outputs]), steps)[0]
 
-        counter = jnp.arange(self.sizes[0] * self.sizes[1]).reshape(self.sizes)
-        return lax.scan(period, first, (inputs, counter))[1]
+        counter = jnp.arange(self.sizes[0] * self.sizes[1]).reshape(self.sizes[:2])
+        return [x[self.unreported :] for x in lax.scan(period, first, (inputs, counter))[1]]
 
     def kinds(self) -> list[Any]:
         return [*self.constants, *self.state, *self.inputs]
@@ -116,12 +124,20 @@ class _Loop(Task):
             raise Unavailable("the step mixes kinds of numbers")
         return Program(loop, dtype, vector_bytes, max(max(x.shape[-1:], default=1) for x in kinds))
 
-    def blocks(self, program: Program, wanted: Flags | None = None) -> list[Any]:
+    def blocks(self, program: Program, shared: Flags = (), wanted: Flags = ()) -> list[Any]:
         """Room for the constants, the state and one step's inputs, or for those that are wanted."""
         shapes = [x.shape for x in (*self.constants, *self.state)] + [x.shape[2:] for x in self.inputs]
-        flags = self.split(wanted or [True] * len(shapes))
-        groups = zip(self.split(shapes)[:3], flags, strict=False)
-        return [program.blocks(chosen(*group), constant=i == 0) for i, group in enumerate(groups)]
+        groups = zip(
+            *(
+                self.split(x)[:3]
+                for x in (shapes, shared or [False] * len(shapes), wanted or [True] * len(shapes))
+            ),
+            strict=True,
+        )
+        return [
+            program.blocks(chosen(kinds, flags), i == 0, () if i == 1 else chosen(alike, flags))
+            for i, (kinds, alike, flags) in enumerate(groups)
+        ]
 
     def apply(self, part: FlatPart, arrays: Arrays) -> tuple[list[Array], list[Array]]:
         """A part as a kernel runs it, which holds even flags as reals."""
@@ -139,13 +155,13 @@ class _Loop(Task):
         }
         return [names[part] for part in self.parts]
 
-    def kernel(self, vector_bytes: int) -> Kernel:
+    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
         program = self.program("forward.h", vector_bytes)
-        constants, state, inputs = self.blocks(program)
+        constants, state, inputs = self.blocks(program, shared)
         outputs, reads = program.blocks([x.shape for x in self.outputs]), [*constants, *state, *inputs]
         parts = self.generate(program, self.apply, reads, state, outputs)
         program.define(CONSTANTS=constants, STATE=state, INPUTS=inputs, OUTPUTS=outputs, PARTS=parts)
-        return Kernel(program, (*self.sizes, True), range(len(reads) + 1), constants)
+        return Kernel(program, (*self.sizes, True), range(len(reads) + 1), gangs=True, interleaved=True)
 
     def tangent(self, varied: Flags) -> Task:
         return _Tangent(self, varied)
@@ -175,9 +191,13 @@ class _Tangent(Task):
             1
         ]
 
-    def kernel(self, vector_bytes: int) -> Kernel:
+    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
         loop, program = self.loop, self.loop.program("forward.h", vector_bytes)
-        values, tangents = loop.blocks(program), loop.blocks(program, loop.followed(self.varied))
+        alike = tuple(replaced(self.varied, self.varied, shared[len(self.varied) :]))
+        values, tangents = (
+            loop.blocks(program, shared),
+            loop.blocks(program, alike, loop.followed(self.varied)),
+        )
         outputs = program.blocks([x.shape for x in loop.outputs])
 
         def push(part: FlatPart, arrays: Arrays) -> Any:
@@ -194,7 +214,11 @@ class _Tangent(Task):
             _split(range(len(self.varied), 2 * len(self.varied)), *given),
         )
         return Kernel(
-            program, (*loop.sizes, False), [i for k in range(3) for x in places for i in x[k]], constants
+            program,
+            (*loop.sizes, False),
+            [i for k in range(3) for x in places for i in x[k]],
+            gangs=True,
+            interleaved=True,
         )
 
     def adjoint(self, linear: Flags, seeded: Flags) -> Task | None:
@@ -221,9 +245,9 @@ class _Adjoint(Task):
         _, pull = jax.vjp(lambda *x: chosen(function(*x), self.seeded), *chosen(point, self.varied))
         return pull(operands[self.first_seed :])
 
-    def kernel(self, vector_bytes: int) -> Kernel:
+    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
         loop, program = self.loop, self.loop.program("backward.h", vector_bytes)
-        values, slopes = loop.blocks(program), loop.blocks(program, loop.followed(self.varied))
+        values, slopes = loop.blocks(program, shared), loop.blocks(program, wanted=loop.followed(self.varied))
         seeds, reads = (
             program.blocks([x.shape for x in chosen(loop.outputs, self.seeded)]),
             values[0] + values[1] + values[2],
@@ -254,7 +278,7 @@ class _Adjoint(Task):
             OUTPUT_SLOPES=seeds,
         )
         taken = [*range(len(reads)), *range(self.first_seed, self.first_seed + len(seeds))]
-        return Kernel(program, loop.sizes, taken, values[0])
+        return Kernel(program, loop.sizes, taken, gangs=True)
 
 
 def _varying(loop: _Loop, point: Arrays, varied: Flags) -> Callable[..., list[Array]]:

@@ -31,43 +31,57 @@ class Block(NamedTuple):
         return math.prod(self.shape[:-1]) if self.length else 0
 
     def view(self, memory: np.ndarray) -> np.ndarray:
-        """Its part of a workspace, [row, lane]."""
+        """Its part of a member's workspace that is followed by the shared one, [row, lane]."""
         padded = memory[self.offset : self.offset + self.rows * self.stride]
         return padded.reshape(self.rows, self.stride)[:, : self.length]
 
 
 class Workspace:
-    """Hands out offsets, in numbers, each at the start of a vector of `width`."""
+    """Hands out offsets, in numbers, each at the start of a vector of `width`.
+
+    What is the same for a whole gang lies once, before its first member, and so has a negative offset.
+    """
 
     def __init__(self, width: int, longest: int) -> None:
         """A shifted row reaches beyond its ends, so there is a margin for the `longest` on both sides."""
         self.width = width
         self.margin = self.end = self.padded(longest) + width
+        self.start = -self.margin
         self.blocks: list[Block] = []
-        self.matrices: set[Block] = set()
         self.factors: dict[Matrix, str] = {}
         self.outer_sums: dict[Matrix, str] = {}
         self._spare: dict[int, list[int]] = defaultdict(list)
 
     @property
     def size(self) -> int:
-        """Of the whole."""
+        """Of each member's part."""
         return self.end + self.margin
+
+    @property
+    def shared_size(self) -> int:
+        """Of the part that a gang shares."""
+        return self.margin - self.start
 
     def padded(self, length: int) -> int:
         """A length rounded up to whole vectors."""
         return -(-length // self.width) * self.width
 
-    def _take(self, size: int) -> int:
+    def _take(self, size: int, shared: bool = False) -> int:
+        if shared:
+            self.start -= size
+            return self.start
         self.end += size
         return self.end - size
 
-    def block(self, shape: tuple[int, ...], constant: bool = False) -> Block:
-        """Room for an array, right after the last. One that is `constant` is set before `prepare`."""
-        block = Block(self.end, self.padded(shape[-1] if shape else 1), tuple(shape), constant)
-        self._take(block.rows * block.stride)
-        self.blocks.append(block)
-        return block
+    def block(self, shape: tuple[int, ...], constant: bool = False, shared: bool = False) -> Block:
+        """Room for an array, next to the last. One that is `constant` is set before `prepare`."""
+        block = Block(0, self.padded(shape[-1] if shape else 1), tuple(shape), constant)
+        self.blocks.append(block._replace(offset=self._take(block.rows * block.stride, shared)))
+        return self.blocks[-1]
+
+    def holder(self, offset: int) -> Block | None:
+        """The block that a place lies in."""
+        return next((x for x in self.blocks if 0 <= offset - x.offset < x.rows * x.stride), None)
 
     def borrow(self, length: int) -> int:
         """Room for a row, until it is given back."""
@@ -83,12 +97,10 @@ class Workspace:
     def factor(self, matrix: Matrix) -> str:
         """The C++ object that multiplies by a matrix."""
         if matrix not in self.factors:
-            block = [x for x in self.blocks if x.offset <= matrix.offset and x.rows][-1]
-            self.matrices.add(block)
-            if not block.constant:
+            if not (block := self.holder(matrix.offset)) or not block.constant:
                 raise Unavailable("the step multiplies by a matrix that changes")
             rows, columns = (matrix.columns, matrix.rows) if matrix.transposed else matrix[2:4]
-            place = self._take(self.width + rows * self.padded(columns))
+            place = self._take(self.width + rows * self.padded(columns), shared=True)
             self.factors[matrix] = f"Factor<{rows}, {columns}>{{gang.first + {place}}}"
         return self.factors[matrix]
 
