@@ -1,7 +1,6 @@
 """How the commands keep their time of compiling short. The library itself changes no setting of JAX."""
 
 import contextlib
-import importlib.metadata
 import os
 import tempfile
 from collections.abc import Callable
@@ -12,6 +11,7 @@ import jax
 import platformdirs
 
 from ..core.kept import keeping, software
+from ..core.stages import quick_options
 
 
 class _Healing:
@@ -65,8 +65,7 @@ def keeping_solvers() -> contextlib.AbstractContextManager[None]:
 def compile_quickly() -> None:
     """For a command that compiles for longer than it runs. Call it before JAX first computes.
 
-    jaxlib 0.10 also has an older code generator, which is quicker and gives solvers that are as fast. Its
-    random numbers are slower, so sweeps do without it.
+    Every program then takes `quick_options`. They make random numbers slower, so sweeps do without.
     """
-    if importlib.metadata.version("jaxlib").startswith("0.10."):
-        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    if options := quick_options():
+        os.environ.setdefault("XLA_FLAGS", " ".join(f"--{name}={x}".lower() for name, x in options.items()))

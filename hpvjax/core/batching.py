@@ -4,6 +4,7 @@ import collections
 import itertools
 import math
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -85,14 +86,17 @@ def map_batch(
         return function(jax.tree.map(lambda x: x[members(index)], batch), *shared)
 
     stacks: list[np.ndarray] = []
+    lock = threading.Lock()
 
     def store(index: int) -> None:
-        for stack, leaf in zip(stacks, jax.tree.leaves(run(index)) if index else first, strict=True):
+        leaves = jax.tree.leaves(run(index) if index else first)
+        with lock:
+            stacks[:] = stacks or [_aligned((size, *x.shape[bool(chunk) :]), x.dtype) for x in leaves]
+        for stack, leaf in zip(stacks, leaves, strict=True):
             stack[members(index)] = leaf
 
     with tracked("runs", size) as report:
-        first, structure = jax.tree.flatten(run(0))  # compiles once, before the threads start
-        stacks += [_aligned((size, *leaf.shape[bool(chunk) :]), leaf.dtype) for leaf in first]
+        first = run(0)  # compiles once, before the threads start, and runs beside them
         for done, _ in enumerate(on_all_cores(store, range(0, size, chunk or 1)), 1):
             report(min(done * (chunk or 1), size))
-    return jax.tree.unflatten(structure, [jax.device_put(stacks.pop(0), may_alias=True) for _ in first])
+    return jax.tree.unflatten(jax.tree.structure(first), jax.device_put(stacks, may_alias=True))

@@ -57,6 +57,11 @@ def keeping(folder: Path) -> Iterator[None]:
         _folders.clear()
 
 
+def is_keeping() -> bool:
+    """Whether programs are being kept."""
+    return bool(_folders)
+
+
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         """Equinox has sentinels in a pytree's structure, which must come back as themselves."""

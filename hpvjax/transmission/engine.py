@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..core import kept
 from ..core.errors import InputError, unknown
 from ..core.hpv_types import Types
+from ..core.stages import stage
 from ..kernels import threshold
 from ..kernels.characteristics import Yearly
 from ..kernels.fixed_point import with_hint
@@ -67,7 +67,7 @@ def _schedules(model: CompartmentalModel) -> list[str]:
     return named
 
 
-@functools.partial(kept.jit, static=("substeps",))
+@functools.partial(stage, static=("substeps",))
 def build_setting(model: CompartmentalModel, substeps: int) -> Setting:
     """A model's population, under its rule for ageing."""
     system, names, knots = model.system(), _schedules(model), dict(model.knots)
@@ -95,7 +95,7 @@ def _requests(model: CompartmentalModel, options: Options) -> tuple[Request, ...
     return tuple(requests + split if options.by_status else requests)
 
 
-@functools.partial(kept.jit, static=("options",))
+@functools.partial(stage, static=("options",))
 def _chains(
     model: CompartmentalModel,
     setting: Setting,
@@ -128,7 +128,7 @@ def pose(
     return Problem(setting, *_chains(model, setting, programmes, year, options))
 
 
-@kept.jit
+@stage
 def _search(
     setting: Setting, sides: tuple[Any, ...], long_run: tuple[Doses, ...], goal: Array, uptake: Array
 ) -> Found:
@@ -172,13 +172,13 @@ def _both_sexes(given: tuple[Problem, Array, Array], lived: Sequence[Array] | No
     return Steady(*zip(*sexes, strict=True))
 
 
-@kept.jit
+@stage
 def _observed(problem: Problem, found: Found, uptake: Array) -> Steady:
     infectious = found.shape * found.number[None, :, None]
     return with_hint(_both_sexes, (problem, infectious, jnp.asarray(uptake)), found.shares)
 
 
-@kept.jit
+@stage
 def _under(problem: Problem, forces: Sequence[Array], uptake: Array) -> Steady:
     doses = (scaled(x, jnp.asarray(uptake)) for x in problem.long_run)
     return Steady(*zip(*map(problem.setting.march, problem.sides, forces, doses), strict=True))

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..core import checks, kept
+from ..core import checks
 from ..core.batching import is_traced, map_batch
 from ..core.errors import InputError
 from ..core.model import Model
+from ..core.stages import stage
 from ..kernels import safe
 from ..kernels.native.call import has_kernels
 from ..kernels.step import at_all_ages
@@ -107,7 +108,7 @@ def _result(
     return Result(measures, by_status, coverage, population, converged, model.types, model.AGES, **more)
 
 
-@kept.jit
+@stage
 def _steady_result(
     model: CompartmentalModel,
     problem: Problem,
@@ -131,7 +132,7 @@ def _equilibrium(
     return _steady_result(model, problem, programmes, *steady_state(problem, herd_effect=herd_effect))
 
 
-@functools.partial(kept.jit, static=("years", "run_in"))
+@functools.partial(stage, static=("years", "run_in"))
 def _projected_result(
     model: CompartmentalModel,
     problem: Problem,

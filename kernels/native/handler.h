@@ -61,15 +61,17 @@ static void* work(void* shared) {
   if (posix_memalign(&memory, 64, bytes + most * arrays * sizeof(real*))) return nullptr;
   ask_for_large_pages(memory, bytes);
   real** pointers = reinterpret_cast<real**>(static_cast<char*>(memory) + bytes);
-  for (long taken; (taken = __atomic_fetch_add(&batch.next, 1, __ATOMIC_RELAXED)) < batch.gangs;) {
+  for (long taken, before = -1; (taken = __atomic_fetch_add(&batch.next, 1, __ATOMIC_RELAXED)) < batch.gangs; before = taken) {
+    const bool follows = most > 1 && before >= 0 && before / batch.gangs_in_row == taken / batch.gangs_in_row;
     const long first = taken % batch.gangs_in_row * most;
     const Gang gang = {static_cast<real*>(memory) + SHARED, int(batch.row - first < most ? batch.row - first : most)};
     Member members[4] = {};
     for (int m = 0; m < gang.size; m++) {
       locate(batch, taken / batch.gangs_in_row * batch.row + first + m, pointers + m * arrays);
-      members[m] = {pointers + m * arrays, pointers + m * arrays + operands, batch.row};
+      members[m] = {pointers + m * arrays, pointers + m * arrays + operands, batch.row, follows};
     }
-    std::memset(memory, 0, (SHARED + gang.size * WORKSPACE) * sizeof(real));
+    if (!follows) std::memset(memory, 0, SHARED * sizeof(real));
+    std::memset(gang.first, 0, gang.size * WORKSPACE * sizeof(real));
     run_gang(batch.plan.sizes, gang, members, gang[gang.size]);
   }
   std::free(memory);

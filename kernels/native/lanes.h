@@ -7,7 +7,7 @@
 #include <utility>
 
 #define INLINE inline __attribute__((always_inline))
-#define UNROLLED(i, count) _Pragma("GCC unroll 8") for (int i = 0; i < count; i++)
+#define UNROLLED(i, count) _Pragma("GCC unroll 16") for (int i = 0; i < count; i++)
 #ifndef INFINITY
 #define INFINITY __builtin_inf()
 #define NAN __builtin_nan("")
@@ -43,18 +43,35 @@ INLINE Vector between(int first, int start, int stop, Vector x) {
   return ((lane >= real(start)) & (lane < real(stop))) ? x : splat(0);
 }
 
-template <int... LANE>
-INLINE Vector from_last_on(Vector a, Vector b, std::integer_sequence<int, LANE...>) {
+// The lanes `PICK(0)`, `PICK(1)`, ... of two vectors, counted on from one into the other.
+template <int (*PICK)(int), int... LANE>
+INLINE Vector shuffled(Vector a, Vector b, std::integer_sequence<int, LANE...>) {
 #ifdef __clang__
-  return __builtin_shufflevector(a, b, (WIDTH - 1 + LANE)...);
+  return __builtin_shufflevector(a, b, PICK(LANE)...);
 #else
-  return __builtin_shuffle(a, b, decltype(a < b){(WIDTH - 1 + LANE)...});
+  constexpr decltype(a < b) picked = {PICK(LANE)...};
+  return __builtin_shuffle(a, b, picked);
 #endif
 }
+constexpr auto LANES = std::make_integer_sequence<int, WIDTH>();
+constexpr int from_last(int lane) { return WIDTH - 1 + lane; }
+constexpr int first_halves(int lane) { return lane / 2 + lane % 2 * WIDTH; }
+constexpr int second_halves(int lane) { return first_halves(lane) + WIDTH / 2; }
 
 // A row moved one lane on, for a loop that passes up it and keeps the vector `before` this one.
 INLINE Vector lagged(Vector& before, Vector x) {
-  return from_last_on(std::exchange(before, x), x, std::make_integer_sequence<int, WIDTH>());
+  return shuffled<from_last>(std::exchange(before, x), x, LANES);
+}
+
+inline void transpose(Vector (&square)[WIDTH]) {
+  for (int round = 1; round < WIDTH; round *= 2) {
+    Vector dealt[WIDTH];
+    UNROLLED(i, WIDTH / 2) {
+      dealt[2 * i] = shuffled<first_halves>(square[i], square[i + WIDTH / 2], LANES);
+      dealt[2 * i + 1] = shuffled<second_halves>(square[i], square[i + WIDTH / 2], LANES);
+    }
+    UNROLLED(i, WIDTH) square[i] = dealt[i];
+  }
 }
 
 #define LANE_BY_LANE(name)                                               \
@@ -182,6 +199,7 @@ struct Block {
 struct Member {
   real *const *operands, *const *results;
   long neighbours;  // the length of the last batch axis
+  bool follows;     // whether the gang before it in this memory shared the same
 };
 
 struct Source {

@@ -41,10 +41,8 @@ static void meet(const real* kernel, const Vector* shares, Vector* met) {
     const int first = next + TILE <= ACTIVE ? next : ACTIVE - TILE;
     Vector sums[TILE] = {};
     for (int other = 0; other < ACTIVE; other++)
-#pragma GCC unroll 16
-      for (int j = 0; j < TILE; j++) sums[j] += kernel[other * ACTIVE + first + j] * shares[other];
-#pragma GCC unroll 16
-    for (int j = 0; j < TILE; j++) met[first + j] = sums[j];
+      UNROLLED(j, TILE) sums[j] += kernel[other * ACTIVE + first + j] * shares[other];
+    UNROLLED(j, TILE) met[first + j] = sums[j];
   }
 }
 
@@ -71,20 +69,32 @@ static void find_hazard(const Coupling& by, Vector transmission, const Vector* d
   }
 }
 
+// Arrays have ages side by side, and the kernel has problems. They change over a square at a time.
+constexpr int SPAN = AGES < WIDTH ? AGES : WIDTH;
+
+template <class Action>
+INLINE void by_squares(Action action) {
+  Vector square[WIDTH] = {};
+  for (int age = 0; age < AGES; age += SPAN) action(age + SPAN <= AGES ? age : AGES - SPAN, square);
+}
+
 // One side's inputs by age, and the march of a cohort through them.
 template <int SIDE, const auto& OWN, const auto& COMMON, const auto& LIVED, int NODES>
 struct Side {
   Vector own[AGES][OWN.size + !OWN.size];
   real common[AGES][COMMON.size + !COMMON.size];
-  Vector lived[AGES][LIVED[0].rows];
+  Vector lived[LIVED[0].rows][AGES];
 
   void gather(real* const* operands, Lanes lanes) {
     const auto first = [&](const Source& x, int lane) { return operands[x.operand] + x.first + lanes[lane] * x.problem_stride; };
     for (int i = 0; i < OWN.size; i++)
-      for (int lane = 0; lane < WIDTH; lane++) {
-        const real* const from = first(OWN[i], lane);
-        for (int age = 0, stride = OWN[i].age_stride; age < AGES; age++) own[age][i][lane] = from[age * stride];
-      }
+      by_squares([&](int age, Vector(&square)[WIDTH]) {
+        for (int lane = 0; lane < WIDTH; lane++)
+          if (OWN[i].age_stride) std::memcpy(square + lane, first(OWN[i], lane) + age, SPAN * sizeof(real));
+          else square[lane] = splat(*first(OWN[i], lane));
+        transpose(square);
+        for (int k = 0; k < SPAN; k++) own[age + k][i] = square[k];
+      });
     for (int i = 0; i < COMMON.size; i++)
       for (int age = 0; age < AGES; age++) common[age][i] = first(COMMON[i], 0)[age * COMMON[i].age_stride];
   }
@@ -99,17 +109,21 @@ struct Side {
       UNROLLED(c, CLASSES) vectors(w + HAZARD)[c] = age < CHILDREN ? Vector{} : met.hazard[c][age - CHILDREN];
       YEAR[SIDE]({w, 1});
       if (age >= CHILDREN) UNROLLED(d, DRIVERS) driver[d * ACTIVE + age - CHILDREN] = vectors(w + DRIVER)[d];
-      if (recording) std::memcpy(lived[age], w + LIVED.offset(), sizeof lived[age]);
+      for (int row = 0; recording && row < LIVED[0].rows; row++) lived[row][age] = vectors(w + LIVED.offset())[row];
     }
   }
 
   // As [compartment and class, problem, node, age].
   void store(real* result, Lanes lanes) const {
     for (int row = 0; row < LIVED[0].rows; row++)
-      for (int lane = 0; lane < lanes.used(); lane++) {
-        real* const to = result + ((row / NODES * lanes.problems + lanes[lane]) * NODES + row % NODES) * AGES;
-        for (int age = 0; age < AGES; age++) to[age] = lived[age][row][lane];
-      }
+      by_squares([&](int age, Vector(&square)[WIDTH]) {
+        for (int k = 0; k < SPAN; k++) square[k] = lived[row][age + k];
+        transpose(square);
+        for (int lane = 0; lane < lanes.used(); lane++) {
+          const long place = (row / NODES * lanes.problems + lanes[lane]) * NODES + row % NODES;
+          std::memcpy(result + place * AGES + age, square + lane, SPAN * sizeof(real));
+        }
+      });
   }
 };
 

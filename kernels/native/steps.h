@@ -22,9 +22,10 @@ static void store(const real* w, const Block& block, real* to) {
 
 // These two take the `index`th entry along the leading axes of each array.
 template <int SIZE>
-void load(Gang gang, const List<Block, SIZE>& blocks, const Member* members, int first, long index = 0) {
+void load(Gang gang, const List<Block, SIZE>& blocks, const Member* members, int first, long index = 0,
+          bool shared_too = true) {
   for (int i = 0; i < SIZE; i++)
-    for (int m = 0; m < (blocks[i].offset < 0 ? 1 : gang.size); m++)
+    for (int m = 0; m < (blocks[i].offset < 0 ? shared_too : gang.size); m++)
       load(gang[m], blocks[i], members[m].operands[first + i] + index * blocks[i].size());
 }
 
@@ -41,9 +42,9 @@ void clear(real* w, const List<Block, SIZE>& blocks) {
 constexpr int FIRST_INPUT = CONSTANTS.size + STATE.size;
 
 static void begin(Gang gang, const Member* members) {
-  load(gang, CONSTANTS, members, 0);
+  load(gang, CONSTANTS, members, 0, 0, !members->follows);
   load(gang, STATE, members, CONSTANTS.size);
-  prepare(gang);
+  if (!members->follows) prepare(gang);
 }
 
 static void load_inputs(Gang gang, const Member* members, long step) {
