@@ -39,6 +39,11 @@ def _in_lanes(shared: Shared, met: Met, screened: range) -> Array:
     return jnp.where((cohort < oldest[None] + lanes)[..., None, None, None], by_cohort, 0)
 
 
+def _side_by_side(shared: Shared, met: Met, screened: range) -> Array:
+    by_lane = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), met)
+    return jnp.moveaxis(march(shared, by_lane, detailed=False, screened=screened), -1, 0)
+
+
 def _numbers(table: Array) -> Array:
     """For the generator: one number at a time, where it would take the last axis for lanes."""
     return jnp.stack(jnp.unstack(table, axis=-1), -1)
@@ -98,27 +103,30 @@ def _program(types: int, dtype: Any, vector_bytes: int) -> Program:
 
 
 class _March(Task):
-    """Its operands are the leaves of a `Met` and a `Shared`, and then `CLASS_OF`."""
+    """Its operands are the leaves of a `Met` and a `Shared`, `CLASS_OF`, and `consecutive`."""
 
-    def __init__(self, shared: Shared, met: Met, screened: range) -> None:
+    def __init__(self, shared: Shared, met: Met, screened: range, consecutive: bool) -> None:
+        self.in_jax = _in_lanes if consecutive else _side_by_side
         (cohorts, _, self.types, groups), self.screened = met.protected.shape, screened
         self.sizes = cohorts, *met.openings.shape[2:4], shared.book.exits.shape[1]
         self.structure: Any = jax.tree.structure((met, shared))
         self.results = [jax.ShapeDtypeStruct((cohorts, STEPS, 1, _MEASURES, groups), met.risk.dtype)]
 
     def plain(self, *operands: Array) -> Sequence[Array]:
-        met, shared = jax.tree.unflatten(self.structure, operands[:-1])
-        return [_in_lanes(shared, met, self.screened)]
+        met, shared = jax.tree.unflatten(self.structure, operands[:-2])
+        return [self.in_jax(shared, met, self.screened)]
 
     def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
         program = _program(self.types, self.results[0].dtype, vector_bytes)
         pieces = -(-self.sizes[0] // _COHORTS)
-        return Kernel(program, self.sizes, range(self.structure.num_leaves + 1), pieces=pieces)
+        return Kernel(program, self.sizes, range(self.structure.num_leaves + 2), pieces=pieces)
 
 
-def march_all(shared: Shared, met: Met, screened: range) -> Array:
-    """`march` by [cohort, step, 1, measure, g], for consecutive cohorts with one group of the vaccinated.
+def march_all(shared: Shared, met: Met, screened: range, *, consecutive: bool = True) -> Array:
+    """`march` by [cohort, step, 1, measure, g], for cohorts with one group of the vaccinated.
 
-    It is zero after the year in which the youngest is ten. Nothing may change before the oldest has died.
+    If they are `consecutive`, it is zero after the year in which the youngest is ten, and nothing may change
+    before the oldest has died.
     """
-    return run(_March(shared, met, screened), *jax.tree.leaves((met, shared)), jnp.asarray(CLASS_OF))[0]
+    operands = *jax.tree.leaves((met, shared)), jnp.asarray(CLASS_OF), jnp.asarray(consecutive)
+    return run(_March(shared, met, screened, consecutive), *operands)[0]

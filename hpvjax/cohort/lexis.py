@@ -19,6 +19,7 @@ from .half_year import STAGES
 from .inputs import Course, Exposure
 from .march import by_year_of_age, lives, met_by_step, shared_by
 from .routes import TALLIES
+from .visits import Visits
 
 # `patient_years` are lived within ten years of a diagnosis, and counted when it is made.
 MEASURES = (*TALLIES, "infections", "cancers", "cancers_treated", "patient_years", "cancer_deaths")
@@ -26,7 +27,7 @@ LONGEST_LEAD = len(AGES)  # a change before that has reached everyone alive
 _UNCHANGED = 2  # lanes before the first change, since a year of age reaches into the next calendar year
 
 
-def _by_age(course: Course, met: Exposure, seen: Array) -> Array:
+def by_age(course: Course, met: Exposure, seen: Array) -> Array:
     """One cohort's `MEASURES` and then its years of life, [measure, age]."""
     events, deaths, spared, living = lives(course, met, seen)
     events, deaths = events.sum((1, 2)), deaths.sum((0, 1))
@@ -46,13 +47,19 @@ def _by_age(course: Course, met: Exposure, seen: Array) -> Array:
 def _rates(course: Course, met: Exposure, years: int, screened: range) -> Array:
     by_cohort = jax.vmap(functools.partial(met_by_step, course, pooled=True))(met)
     seen = march_all(shared_by(course), by_cohort, screened)
-    by_age, lanes = jax.vmap(functools.partial(_by_age, course))(met, seen), len(seen) - len(AGES) + 1
+    totals, lanes = jax.vmap(functools.partial(by_age, course))(met, seen), len(seen) - len(AGES) + 1
 
     # Half of those who are 30 during 2030 were born in 1999, and half in 2000.
     age = np.arange(len(AGES))[None]
-    by_year = by_age[np.arange(lanes - years - 1, lanes)[:, None] + len(AGES) - 1 - age, :, age]
+    by_year = totals[np.arange(lanes - years - 1, lanes)[:, None] + len(AGES) - 1 - age, :, age]
     by_year = jnp.moveaxis(by_year[1:] + by_year[:-1], -1, 0)
     return by_year[:-1] / jnp.maximum(by_year[-1:], 1e-30)
+
+
+def screened_steps(visits: Visits) -> range:
+    """From the first step with an appointment to the last."""
+    busy = np.flatnonzero(visits.due.any(1))
+    return range(int(busy[0]), int(busy[-1]) + 1) if busy.size else range(0)
 
 
 def rates_by_year(
@@ -70,6 +77,6 @@ def rates_by_year(
     lanes = _UNCHANGED + min(lead, LONGEST_LEAD) + years
     born = first_year + np.arange(years - lanes - AGES[-1], years - AGES[0])
     request = inputs.request_for(model, future, born, screening, snug=True)
-    busy = np.flatnonzero(request.visits.due.any(1))
-    screened = range(int(busy[0]), int(busy[-1]) + 1) if busy.size else range(0)
-    return _rates(*inputs.prepare(request.model, request.result, request), years, screened)
+    return _rates(
+        *inputs.prepare(request.model, request.result, request), years, screened_steps(request.visits)
+    )

@@ -117,7 +117,7 @@ def _infected_years(shares: Array) -> Array:
 def _step(moves: Array, book: Book | None, detailed: bool, shares: Array, now: _Now) -> tuple[Array, Array]:
     """Large arrays are chosen between and never joined, which XLA does one number at a time on a CPU."""
     met, always = now.met, now.number >= 0
-    if shares.shape[-1] > 1:
+    if now.copied is not None:
         shares = lax.dynamic_update_index_in_dim(shares, shares[..., now.copied[0]], now.copied[1], -1)
     doses = met.doses[None, None, None, None], met.protected[:, None, None, None]
     shares = half_year.vaccinated(shares, shares[..., :1, :], *doses)
@@ -152,8 +152,8 @@ def march(
     """What happens [step, cause, measure, g, lane] if nobody dies of other causes or has a hysterectomy.
 
     The measures are the `TALLIES` and infections. If `detailed` they are by cause, and infected years follow.
-    Appointments fall only in the `screened` steps, so queues are kept apart only there. With several
-    lanes, `copied` says for each step which lane is copied over which.
+    Appointments fall only in the `screened` steps, so queues are kept apart only there. Any `copied`
+    says for each step which lane is copied over which.
     """
     (_, types, groups, lanes), seen = met.protected.shape, []
     steps = _Now(met, np.arange(STEPS), shared.due, shared.attending, shared.class_moves, copied)

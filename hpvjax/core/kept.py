@@ -100,6 +100,13 @@ def jit(function: Callable[..., Any], static: tuple[str, ...] = ()) -> Callable[
     jitted, names = jax.jit(function, static_argnames=static), list(inspect.signature(function).parameters)
     programs: dict[Any, Any] = {}
 
+    @functools.cache
+    def renamed(suffix: str) -> Any:
+        """Under a name that an earlier release cannot have left in JAX's cache; see `_write`."""
+        twin = functools.wraps(function)(lambda *args, **kwargs: jitted(*args, **kwargs))
+        twin.__name__ = f"{function.__name__}_{suffix}"
+        return jax.jit(twin, static_argnames=static)
+
     def program_for(form: Any, args: Any, kwargs: Any, *unfixed: Any) -> Any:
         path = (
             _folders[-1]
@@ -107,7 +114,7 @@ def jit(function: Callable[..., Any], static: tuple[str, ...] = ()) -> Callable[
         )
         if (program := _read(path, form)) is None:
             read = last_reading()
-            program = (lowered := jitted.lower(*args, **kwargs)).compile()
+            program = (lowered := renamed(_folders[-1].name).lower(*args, **kwargs)).compile()
             # A later run must try a failed compiler again, and could not tell whose place had been read.
             if not switch.has_failed() and read == last_reading():
                 _write(path, form, lowered, program, *unfixed)

@@ -6,11 +6,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from ..cohort import side_by_side
 from ..cohort.disease import AGES
 from ..cohort.expected import expected_cohort
 from ..cohort.outcomes import MEASURES, Cohort
-from ..core.batching import map_batch
+from ..core.batching import map_batch, on_all_cores
 from ..core.frames import BAND
+from ..core.trees import fingerprint
 from ..health.burden import with_access
 from ..population.curves import person_years
 from ..prevention.screening import Screenings, following
@@ -25,20 +27,19 @@ _SHOWN = ("abnormal_smears", "colposcopies", "lesions_found", "cancers", "cancer
 Cohorts = dict[tuple[str, str], Cohort]
 
 
-def steady_cohort(study: Study, strategy: str | None, screening: Screenings, model: Any = None) -> Cohort:
-    """A cohort born in the long run of a strategy, or without vaccination; by default of the centre."""
-    plan, model = study.plans[strategy], study.model if model is None else model
+def steady_cohort(study: Study, strategy: str | None, screening: Screenings) -> Cohort:
+    """A cohort born in the long run of a strategy, or without vaccination."""
+    plan, model = study.plans[strategy], study.model
     cared, offered = with_access(model, plan.treatment_access), following(screening, plan.screening)
     return expected_cohort(cared, study.solve_long_run(model, strategy), screening=offered)
 
 
 def long_run(study: Study) -> Cohorts:
     """(strategy, screening programme) -> a cohort born in the long run."""
-    return {
-        (strategy or NO_VACCINATION, name): steady_cohort(study, strategy, screening)
-        for name, screening in study.scenario.screening.items()
-        for strategy in (None, *study.strategies)
-    }
+    programmes = study.scenario.screening
+    cases = [(strategy, name) for name in programmes for strategy in (None, *study.strategies)]
+    cohorts = on_all_cores(lambda case: steady_cohort(study, case[0], programmes[case[1]]), cases)
+    return {(strategy or NO_VACCINATION, name): x for (strategy, name), x in zip(cases, cohorts, strict=True)}
 
 
 def lifetime(cohorts: Cohorts) -> pd.DataFrame:
@@ -55,15 +56,20 @@ def lifetime(cohorts: Cohorts) -> pd.DataFrame:
 
 def over_draws(study: Study) -> dict[str, dict[str, np.ndarray]]:
     """Strategy -> measure -> [draw, age], under the first screening programme; empty without draws."""
-    screening = next(iter(study.scenario.screening.values()))
+    screening, plans = next(iter(study.scenario.screening.values())), study.plans
+    alike: dict[Any, list[str | None]] = {}
+    for name, plan in plans.items():
+        alike.setdefault(fingerprint(plan.screening), []).append(name)
 
     def one(model: Any) -> dict[str, dict[str, np.ndarray]]:
         found = {}
-        for name in (None, *study.strategies):
-            cohort = steady_cohort(study, name, screening, model)
-            found[name or NO_VACCINATION] = {
-                x: np.asarray(getattr(cohort, x)).sum((0, 1)) for x in (*_SHOWN, "life_years")
-            }
+        for names in alike.values():
+            cases = [
+                (with_access(model, plans[x].treatment_access), study.solve_long_run(model, x)) for x in names
+            ]
+            totals = side_by_side.totals_by_age(cases, following(screening, plans[names[0]].screening))
+            for name, own in zip(names, np.asarray(totals), strict=True):
+                found[name or NO_VACCINATION] = dict(zip(side_by_side.MEASURES, own, strict=True))
         return found
 
     return {} if study.draws is None else jax.device_get(map_batch(one, study.draws, on_host=True))

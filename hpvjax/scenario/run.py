@@ -16,7 +16,6 @@ from . import (
     economics_tables,
     infection_tables,
     network_tables,
-    world_tables,
 )
 from .file import Scenario, ScenarioFile, checked, read_scenario
 from .network_study import NetworkStudy, study_of
@@ -46,7 +45,9 @@ def analyses(
     A run of several countries keeps what it has done in the folder `checkpoint`, until it has finished.
     """
     if results.scenario.countries:
-        world_tables.world(results, announce, checkpoint)
+        from .world_tables import world  # it brings SciPy's statistics, which take half a second
+
+        world(results, announce, checkpoint)
         results.done.append("world")
         yield "world"
         return

@@ -40,7 +40,8 @@ static bool any(const real* numbers, long size) {
 struct March {
   const Operands& in;
   const long cohorts, queues, openings, exits;
-  const long first;  // the oldest of these cohorts
+  const bool consecutive;  // if so, each is followed only until the youngest of all is ten
+  const long first;        // the oldest of these cohorts
   const Gang gang;
   real* const shares;                                           // [group, queue]
   real* const waiting = shares + GROUPS * queues * QUEUE_SIZE;  // [queue]: those who are due
@@ -52,6 +53,7 @@ struct March {
   real* const occupied = offered + (TYPES + queues * openings) * GROUPS * COHORTS;  // [queue]: zero if empty
   long step = 0;
 
+  bool is_followed(long cohort) const { return cohort + consecutive * (step / 2) < cohorts; }
   real* at(const List<Block, 1>& block) const { return gang[0] + block.offset(); }
   real* queue(int group, long q) const { return shares + (group * queues + q) * QUEUE_SIZE; }
 
@@ -167,7 +169,7 @@ struct March {
     for (int m = 0; m < MEASURES; m++) {
       real* row = at(SEEN) + m * ROW;
       for (int c = 1; c < CLASSES; c++) add(row, row + c * COHORTS, COHORTS);
-      for (long i = 0; i < COHORTS && first + i + step / 2 < cohorts; i++)
+      for (long i = 0; i < COHORTS && is_followed(first + i); i++)
         result[(((first + i) * STEPS + step) * MEASURES + m) * GROUPS + group] = row[i];
     }
   }
@@ -180,7 +182,7 @@ struct March {
     for (long i = 0; i < TYPES * COHORTS; i++) shares[i / COHORTS * CHAIN_SIZE + i % COHORTS] = 1;  // susceptible virgins
     for (long q = 0; q < queues; q++) occupied[q] = q == 0;
     int groups = 1;
-    for (step = 0; step < STEPS && first + step / 2 < cohorts; step++) {
+    for (step = 0; step < STEPS && is_followed(first); step++) {
       if (step == first_screened || step == last_screened + 1) divide(step == first_screened);
       if (vaccinate()) groups = GROUPS;
       gather(risk, in.risk, RISKS);
@@ -209,7 +211,7 @@ static long extra_room(const int32_t* sizes) {
 static void run_gang(const int32_t* sizes, Gang gang, const Member* members, real* room) {
   real* const* x = members[0].operands;
   const Operands in = {x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7], x[8], x[9], x[10], x[11], x[12], x[13], x[14]};
-  March march = {in, sizes[0], sizes[1], sizes[2], sizes[3], long(*x[15]) * COHORTS, gang, room};
+  March march = {in, sizes[0], sizes[1], sizes[2], sizes[3], *x[15] != 0, long(*x[16]) * COHORTS, gang, room};
   long first_screened = STEPS, last_screened = STEPS;
   for (long step = STEPS - 1; step >= 0; step--)
     if (any(in.due + step * march.queues, march.queues)) {
