@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .sampling import pick, search
+from .sampling import pick, search_from
 
 _WORD = 32
 Carry = TypeVar("Carry")
@@ -46,26 +46,45 @@ class Ranking(NamedTuple):
         word = pick(self.words, place // _WORD)
         return pick(self.running, place // _WORD) - _ones(word) + _below(word, place % _WORD)
 
-    def select(self, rank: Array) -> Array:
-        """The place of the set entry that has `rank` others before it; arbitrary if there is none."""
+    def _place(self, index: Array, rank: Array) -> Array:
+        """That of the entry with `rank` others before it, which lies in the word `index`."""
+        word = pick(self.words, index)
+        within, bit = rank - pick(self.running, index) + _ones(word), jnp.zeros_like(index)
+        for half in (16, 8, 4, 2, 1):
+            bit = jnp.where(_below(word, bit + half) <= within, bit + half, bit)
+        return index * _WORD + bit
+
+    def select(self, rank: Array, start: Array, span: int) -> Array:
+        """The place of the set entry that has `rank` others before it, within `span` places from `start`.
+
+        It is arbitrary if there is none there.
+        """
+        return only_if(
+            self.total > 0, lambda: self._place(search_from(self.running, start // _WORD, span // _WORD + 2, rank), rank)
+        )
+
+    def following(self, rank: Array, count: int) -> Array:
+        """The places of so many set entries, from the one with `rank` others before it; arbitrary past the last."""
 
         def find() -> Array:
-            index = search(self.running, (), rank)
-            word = pick(self.words, index)
-            within, bit = rank - pick(self.running, index) + _ones(word), jnp.zeros_like(index)
-            for half in (16, 8, 4, 2, 1):
-                bit = jnp.where(_below(word, bit + half) <= within, bit + half, bit)
-            return index * _WORD + bit
+            passed = jnp.zeros(count, jnp.int32).at[jnp.maximum(self.running - rank, 0)].add(1, mode="drop")
+            index = jnp.minimum(jnp.cumsum(passed, dtype=jnp.int32), len(self.words) - 1)
+            return self._place(index, rank + jnp.arange(count, dtype=jnp.int32))
 
         return only_if(self.total > 0, find)
 
 
+def _as_words(mask: Array) -> Array:
+    bits = mask.reshape(-1, _WORD).astype(jnp.uint32) << jnp.arange(_WORD, dtype=jnp.uint32)[None]
+    return bits.sum(1, dtype=jnp.uint32)
+
+
 def ranking(mask: Array) -> Ranking:
     """Index a mask, flattened."""
-    flags = jnp.pad(mask.ravel().astype(jnp.uint8), (0, _WORD - mask.size % _WORD)).reshape(-1, 8, 4)
-    # A product gathers the low bits of four bytes into the top of a word.
-    nibbles = lax.bitcast_convert_type(flags, jnp.uint32) * jnp.uint32(0x10204080) >> 28
-    words = (nibbles << jnp.arange(0, _WORD, 4, dtype=jnp.uint32)[None]).sum(1, dtype=jnp.uint32)
+    # Only the rest is padded, since XLA does not vectorise what it pads.
+    whole, rest = jnp.split(mask.ravel(), [mask.size - mask.size % _WORD])
+    last = _as_words(jnp.pad(rest, (0, _WORD - len(rest))))
+    words = jnp.concatenate([_as_words(whole), last])
     return Ranking(words, jnp.cumsum(_ones(words), dtype=jnp.int32))
 
 
@@ -78,6 +97,6 @@ def for_each(mask: Array, size: int, visit: Callable[[Array, Carry], Carry], car
 
     def chunk(index: Array, carry: Carry) -> Carry:
         ranks = index * size + jnp.arange(size, dtype=jnp.int32)
-        return visit(jnp.where(ranks < ranked.total, ranked.select(ranks), mask.size), carry)
+        return visit(jnp.where(ranks < ranked.total, ranked.following(index * size, size), mask.size), carry)
 
     return lax.fori_loop(jnp.int32(0), (ranked.total + size - 1) // size, chunk, carry)

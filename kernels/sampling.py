@@ -62,15 +62,20 @@ def pick(table: Array, *indices: ArrayLike) -> Array:
     return table.ravel().at[flat_index(table.shape, *indices)].get(mode="clip", wrap_negative_indices=False)
 
 
-def search(table: Array, row: tuple[ArrayLike, ...], value: Array) -> Array:
-    """The first place in the rising `table[row]` that exceeds `value`, or else the last place."""
-    halves, left = [], table.shape[-1]
+def search_from(flat: Array, start: Array, length: int, value: Array) -> Array:
+    """The first of so many rising places from `start` that exceeds `value`, or else the last of them."""
+    halves, left = [], length
     while left > 1:
         halves.append(left // 2)
         left -= left // 2
-    flat, start = table.ravel(), jnp.broadcast_to(flat_index(table.shape, *row, 0), value.shape)
 
     def halve(place: Array, half: Array) -> tuple[Array, None]:
         return jnp.where(pick(flat, place + half - 1) <= value, place + half, place), None
 
-    return lax.scan(halve, start, jnp.array(halves, jnp.int32))[0] - start
+    return lax.scan(halve, start, jnp.array(halves, jnp.int32))[0]
+
+
+def search(table: Array, row: tuple[ArrayLike, ...], value: Array) -> Array:
+    """The first place in the rising `table[row]` that exceeds `value`, or else the last place."""
+    start = jnp.broadcast_to(flat_index(table.shape, *row, 0), value.shape)
+    return search_from(table.ravel(), start, table.shape[-1], value) - start

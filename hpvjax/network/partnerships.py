@@ -96,7 +96,8 @@ def _candidates(
     age = search(weights, row, chance(luck[0]) * total)
     size = pick(sizes, row[0], age)
     rank = pick(first, row[0], age) + jnp.minimum((chance(luck[1]) * size).astype(jnp.int32), size - 1)
-    return pool.select(rank), (luck[2] < s.acquaintances * total / s.cohort_size) & (size > 0)
+    chosen = pool.select(rank, slots.width * pick(blocks, row[0], age), slots.width)
+    return chosen, (luck[2] < s.acquaintances * total / s.cohort_size) & (size > 0)
 
 
 def _first_claims(slots: Slots, couple: Array, lateness: Array, claiming: Array) -> Array:
@@ -142,7 +143,7 @@ def match(s: Society, slots: Slots, seeds: Array, people: People, network: Netwo
         choosers = ranking(prospects.chooses < jnp.minimum(until, people.leaves))
         # The pool of the round's middle is as often too early as too late.
         pool = ranking((prospects.available < until - length / 2) & (people.leaves > until))
-        who, choosing = choosers.select(ranks), ranks < choosers.total
+        who, choosing = choosers.following(jnp.int32(0), slots.choosers), ranks < choosers.total
         luck = waits(seeds, passes, slots.name(who), until.dtype)
         other, found = _candidates(s, slots, pool, step.year, who, luck[:3])
 
@@ -168,7 +169,8 @@ def match(s: Society, slots: Slots, seeds: Array, people: People, network: Netwo
             *(x.at[paired].set(y, mode="drop") for x, y in zip(prospects, changed, strict=True))
         )
         wanted = used + jnp.cumsum(formed, dtype=jnp.int32)
-        places = jnp.where(formed & (wanted <= vacant.total), vacant.select(wanted - 1), slots.partnerships)
+        free = pick(vacant.following(used, slots.choosers), wanted - used - 1)
+        places = jnp.where(formed & (wanted <= vacant.total), free, slots.partnerships)
         table = Partnerships(*(x.at[places].set(y, mode="drop") for x, y in zip(table, new, strict=True)))
         network = Network(prospects, table, passes + 1, wanted[-1] <= vacant.total)
         return done + (choosers.total <= slots.choosers), wanted[-1], network
