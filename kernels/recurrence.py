@@ -33,3 +33,11 @@ def decayed_sums(added: Array, kept: Array) -> Array:
             1
         ]
     return lax.associative_scan(lambda a, b: (a[0] * b[1] + b[0], a[1] * b[1]), (added * kept, kept))[0]
+
+
+def running_sums(x: Array) -> Array:
+    """The cumulative sum along a last axis that is short beside the others together."""
+    if jax.default_backend() != "cpu":
+        return jnp.cumsum(x, -1)
+    terms = jnp.moveaxis(x, -1, 0)
+    return jnp.moveaxis(lax.scan(lambda so_far, y: (so_far + y,) * 2, jnp.zeros_like(terms[0]), terms)[1], 0, -1)

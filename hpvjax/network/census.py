@@ -33,7 +33,8 @@ class Counts(NamedTuple):
 
 
 def _by_block(x: Array) -> Array:
-    return x.reshape(2 * COHORTS, -1, *x.shape[1:]).sum(1)
+    blocks = x.reshape(2 * COHORTS, -1, *x.shape[1:])  # on CPU a product is faster than a sum
+    return jnp.tensordot(blocks, jnp.ones(blocks.shape[1], x.dtype), (1, 0), precision="highest")
 
 
 def _so_far(count: Array) -> list[Array]:

@@ -7,11 +7,11 @@ in rounds: all whose search ends within one choose at once, and of two claims on
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from ..kernels.hazards import first_event, level_at, time_at
 from ..kernels.ranking import Ranking, ranking
+from ..kernels.recurrence import running_sums
 from ..kernels.sampling import pick, search
 from .inputs import COHORTS, NEVER, Society
 from .people import People
@@ -89,8 +89,7 @@ def _candidates(
     cohorts = (year - jnp.arange(COHORTS, dtype=jnp.int32)) % COHORTS
     blocks = 2 * cohorts[None] + jnp.array([[1], [0]], jnp.int32)  # [chooser's sex, partner's age]
     first, sizes = edges[blocks], edges[blocks + 1] - edges[blocks]
-    up_to = np.tri(COHORTS, dtype=luck.dtype).T  # on CPU a product is faster than a cumulative sum
-    weights = jnp.matmul(s.preference * sizes[:, None].astype(luck.dtype), up_to, precision="highest")
+    weights = running_sums(s.preference * sizes[:, None].astype(luck.dtype))
     row = slots.sex(who), slots.age(who, year)
     total = pick(weights, *row, COHORTS - 1)
     age = search(weights, row, chance(luck[0]) * total)

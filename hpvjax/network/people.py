@@ -28,7 +28,7 @@ class People(NamedTuple):
 
 def births(s: Society, slots: Slots, people: People, year: Array) -> Array:
     """The expected births of each sex around the start of a year, when mothers have a birthday."""
-    women = people.present(year).reshape(COHORTS, 2, slots.width)[:, 0].sum(1, dtype=s.fertility.dtype)
+    women = people.present(year).reshape(COHORTS, 2, slots.width)[:, 0].sum(1).astype(s.fertility.dtype)
     age = (year - jnp.arange(COHORTS, dtype=year.dtype)) % COHORTS
     return (women * (s.fertility[age] + s.fertility[age - 1]) / 2).sum() / 2
 
