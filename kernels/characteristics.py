@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .native.searching import Life
+from .native.passage import Life
 from .native.stepping import sums_by_period
 from .stages import stage
 from .step import (

@@ -43,10 +43,11 @@ def _damping(like: Array) -> float:
     return 100 * float(jnp.finfo(like.dtype).eps)
 
 
-def settings(like: Array, reach: float) -> dict[str, float]:
+def settings(like: Array, reach: float = jnp.inf) -> dict[str, float]:
     """What native/anderson.h needs to do as `anderson` does."""
     reals = {"TOLERANCE": tolerance(like), "DAMPING": _damping(like), "TINY": safe.TINY, "REACH": reach}
-    return {"MEMORY": _MEMORY, "MOST_SWEEPS": MAX_ITERATIONS, "ROUND": _ROUND, "LEAPING": _LEAPING} | reals
+    leaping = _ROUND if reach == jnp.inf else _LEAPING
+    return {"MEMORY": _MEMORY, "MOST_SWEEPS": MAX_ITERATIONS, "ROUND": _ROUND, "LEAPING": leaping} | reals
 
 
 def _least_squares(columns: Array, target: Array) -> Array:
@@ -115,37 +116,25 @@ def fixed_point(f: Map, start: Array, reach: float = jnp.inf, by: Any = None) ->
     """Solve x = f(x), differentiably in whatever `f` closes over; also say which lanes converged.
 
     Unlike `lax.custom_root`, it traces `f` once, and its derivative only if that is asked for.
-    `by(solve, constants, start)` may stand in for `solve(constants, start)`; what more it gives is passed on.
+    `by(solve, solved, constants, start)` may stand in for the two steps below. It gives the solution and its
+    error, and anything more is passed on.
     """
     traced = jax.make_jaxpr(f)(start)
-    jaxpr, held = traced.jaxpr, lax.stop_gradient((traced.consts, start))
+    jaxpr, start = traced.jaxpr, lax.stop_gradient(start)
 
     def solve(constants: list[Array], start: Array) -> tuple[Array, Array]:
         return anderson(functools.partial(_apply, jaxpr, constants), start, reach)
 
-    solution, error, *more = solve(*held) if by is None else by(solve, *held)
-    return _solved(jaxpr, traced.consts, solution), error <= 10 * tolerance(start), *more
+    if by is None:
+        solution, error = solve(lax.stop_gradient(traced.consts), start)
+        solution, more = _solved(jaxpr, traced.consts, solution), []
+    else:
+        solution, error, *more = by(solve, functools.partial(_solved, jaxpr), traced.consts, start)
+    return solution, error <= 10 * tolerance(start), *more
 
 
 def _apply(jaxpr: Jaxpr, constants: list[Array], x: Array) -> Array:
     return jaxpr_as_fun(ClosedJaxpr(jaxpr, constants))(x)[0]
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def with_hint(function: Callable[[Any, Any], Any], argument: Any, hint: Any) -> Any:
-    """`function(argument, hint)`, a quick way to `function(argument, None)`, with the derivative of that."""
-    return function(argument, hint)
-
-
-@functools.partial(with_hint.defjvp, symbolic_zeros=True)
-def _without_hint(function: Callable[[Any, Any], Any], primals: Any, tangents: Any) -> Any:
-    leaves, structure = jax.tree.flatten(primals[0])
-    changes = {i: x for i, x in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(x, SymbolicZero)}
-
-    def value(changed: dict[int, Array]) -> Any:
-        return function(structure.unflatten(changed.get(i, x) for i, x in enumerate(leaves)), None)
-
-    return jax.jvp(value, ({i: leaves[i] for i in changes},), (changes,))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -60,11 +60,12 @@ class Ranking(NamedTuple):
         It is arbitrary if there is none there.
         """
         return only_if(
-            self.total > 0, lambda: self._place(search_from(self.running, start // _WORD, span // _WORD + 2, rank), rank)
+            self.total > 0,
+            lambda: self._place(search_from(self.running, start // _WORD, span // _WORD + 2, rank), rank),
         )
 
     def following(self, rank: Array, count: int) -> Array:
-        """The places of so many set entries, from the one with `rank` others before it; arbitrary past the last."""
+        """The places of so many set entries, from that with `rank` before it; arbitrary past the last."""
 
         def find() -> Array:
             passed = jnp.zeros(count, jnp.int32).at[jnp.maximum(self.running - rank, 0)].add(1, mode="drop")

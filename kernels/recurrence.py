@@ -40,4 +40,6 @@ def running_sums(x: Array) -> Array:
     if jax.default_backend() != "cpu":
         return jnp.cumsum(x, -1)
     terms = jnp.moveaxis(x, -1, 0)
-    return jnp.moveaxis(lax.scan(lambda so_far, y: (so_far + y,) * 2, jnp.zeros_like(terms[0]), terms)[1], 0, -1)
+    return jnp.moveaxis(
+        lax.scan(lambda so_far, y: (so_far + y,) * 2, jnp.zeros_like(terms[0]), terms)[1], 0, -1
+    )

@@ -15,6 +15,7 @@ from jax import Array, lax
 from . import safe
 from .fixed_point import fixed_point, settings
 from .native import searching
+from .native.passage import Rules
 
 STEADY_STATE, GAIN, CONTROL = range(3)
 
@@ -69,7 +70,7 @@ def search(f: Callable[[Array, Array], Any], guess: Array, goal: Array, sides: A
       already lower, and infinite where full control is not enough. For the other goals, control is full.
 
     If `f` passes through two `sides`, each a `Coupling` and a `Life`, a kernel can do the search. Then `f`
-    gives their shares after its image. Those of the steady state come as a fourth result, with no derivative.
+    gives their shares after its image. They come as a fourth result, which holds only for a `STEADY_STATE`.
     """
     both = jax.jit(f if sides else lambda *x: (f(*x), ()), inline=True)  # so that it is traced once
 
@@ -82,7 +83,7 @@ def search(f: Callable[[Array, Array], Any], guess: Array, goal: Array, sides: A
         shape, gain = _shape_and_gain(both(amplitude * shape, control[:, 0])[0] / amplitude)
         return jnp.concatenate([shape, _relevel(level, goal, control, gain)], axis=-1)
 
-    rules = searching.Rules(_amplify, _relevel, settings(guess, _REACH) | {"FLOOR": _floor(guess)})
+    rules = Rules(_amplify, _relevel, _floor(guess), settings(guess, _REACH), settings(guess))
     kernel = sides and functools.partial(
         searching.solve, last_pass=last_pass, goal=goal, sides=sides, rules=rules
     )

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from . import markov, safe
 from .characteristics import Yearly
-from .native.searching import Life
+from .native.passage import Life
 from .native.stepping import sums_by_period
 from .recurrence import linear_scan
 from .step import Doses, Response, Rows, Wiring, dose, dosing, scaled, summed, total
@@ -295,7 +295,7 @@ def evolve(
         return (both[0], moved, both[2]), {"means": jax.tree.map(lambda x: x / (STAGES * substeps), found)}
 
     def end(both: Any, inputs: Any, _: Array) -> tuple[Any, Any]:
-        states = jax.tree.map(lambda x, y: x + (y - x) * (1 - 1 / STAGES), *both)
+        states = jax.tree.map(lambda x, y: x + (y - x) * (1 - 1 / STAGES), *both[:2])
         states = list(map(_campaign, sides, states, (x.late for x in inputs[0])))
         lowest = functools.reduce(jnp.minimum, (x for state in states for x in state.rows.values()))
         faults = both[2] + summed((~(lowest > -1e-5)).astype(lowest.dtype))

@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..kernels import markov, safe
 from ..kernels.characteristics import Side, Yearly, evolve, life, march, observe
 from ..kernels.lanes import lane_by_lane
-from ..kernels.native.searching import Life
+from ..kernels.native.passage import Life
 from ..kernels.step import Doses, Flight, Response, total
 from ..population.curves import person_years
 from ..prevention.coverage import LONG_RUN, coverage, doses_between, expired

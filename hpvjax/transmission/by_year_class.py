@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..kernels import safe
 from ..kernels.characteristics import Yearly
 from ..kernels.lanes import lane_by_lane
-from ..kernels.native.searching import Life
+from ..kernels.native.passage import Life
 from ..kernels.step import Doses
 from ..kernels.year_classes import Ageing, Offers, Side, class_shares, evolve, life, make_side, march, observe
 from ..prevention.coverage import LONG_RUN, coverage_by_kind, doses_between

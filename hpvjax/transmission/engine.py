@@ -17,7 +17,6 @@ from ..core.hpv_types import Types
 from ..core.stages import stage
 from ..kernels import threshold
 from ..kernels.characteristics import Yearly
-from ..kernels.fixed_point import with_hint
 from ..kernels.step import Doses, scaled, total
 from ..population.by_age import FORCE
 from ..prevention.coverage import LONG_RUN
@@ -160,22 +159,17 @@ def search(problem: Problem, goal: int, uptake: float = 1.0) -> Found:
     return _search(problem.setting, sides, problem.long_run, goal, uptake)
 
 
-def _both_sexes(given: tuple[Problem, Array, Array], lived: Sequence[Array] | None) -> Steady:
-    (problem, infectious, uptake), sexes = given, []
-    for sex in (WOMEN, MEN):
-        force, doses = (
-            problem.setting.force_of_infection(sex, infectious),
-            scaled(problem.long_run[sex], uptake),
-        )
-        sexes.append(problem.setting.march(problem.sides[sex], force, doses, lived[sex] if lived else None))
-        infectious = sexes[-1][0].driver
-    return Steady(*zip(*sexes, strict=True))
-
-
 @stage
 def _observed(problem: Problem, found: Found, uptake: Array) -> Steady:
-    infectious = found.shape * found.number[None, :, None]
-    return with_hint(_both_sexes, (problem, infectious, jnp.asarray(uptake)), found.shares)
+    setting, infectious, sexes = problem.setting, found.shape * found.number[None, :, None], []
+    for sex in (WOMEN, MEN):
+        force, doses = (
+            setting.force_of_infection(sex, infectious),
+            scaled(problem.long_run[sex], jnp.asarray(uptake)),
+        )
+        sexes.append(setting.march(problem.sides[sex], force, doses, found.shares[sex]))
+        infectious = sexes[-1][0].driver
+    return Steady(*zip(*sexes, strict=True))
 
 
 @stage

@@ -11,7 +11,7 @@ from jax import Array
 
 from ..kernels.characteristics import Yearly
 from ..kernels.contact import AnyContact, meetings
-from ..kernels.native.searching import Coupling, Life
+from ..kernels.native.passage import Coupling, Life
 from ..kernels.step import Doses, combine
 from ..prevention.vaccination import Vaccination
 from .compartments import Chain

@@ -35,6 +35,7 @@ class Kernel(NamedTuple):
     operands: Sequence[int]  # which of the task's it takes, in its own order
     gangs: bool = False  # whether its loop can take several members at once
     interleaved: bool = False  # whether its results have their first axis before the last batch axis
+    results: int | None = None  # how many of the task's it gives, if the rest are zero
     pieces: int = 0  # of a member's work, which threads may share; its loop then gets each one's number last
 
 
@@ -47,9 +48,9 @@ class Task(abc.ABC):
     def plain(self, *operands: Array) -> Sequence[Array]:
         """The results, in JAX."""
 
-    @abc.abstractmethod
-    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
+    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel | None:
         """The same, for vectors of this size. Neighbours in a batch have the `shared` operands alike."""
+        return None
 
     def tangent(self, varied: Flags) -> "Task | None":
         """From the operands and then the tangents of those `varied`, to the results' tangents."""
@@ -178,7 +179,8 @@ def _gang(kernel: Kernel, axes: tuple[Axis, ...]) -> int:
 
 def _by_kernel(name: str, kernel: Kernel, *operands: Array, task: Task, axes: tuple[Axis, ...]) -> Any:
     """See handler.h for the plan."""
-    results = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in _kinds(task=task, axes=axes)]
+    kinds = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in _kinds(task=task, axes=axes)]
+    results = kinds[: kernel.results]
     taken, lengths = (
         [operands[i].astype(kernel.program.dtype) for i in kernel.operands],
         [x.size for x in axes],
@@ -195,7 +197,8 @@ def _by_kernel(name: str, kernel: Kernel, *operands: Array, task: Task, axes: tu
         taken.append(jnp.arange(kernel.pieces, dtype=kernel.program.dtype))
     plan = [*(*kernel.sizes, 0, 0, 0, 0)[:4], _gang(kernel, axes), len(lengths), *lengths, *sum(strides, [])]
     found = jax.ffi.ffi_call(name, results)(np.array(plan, np.int32), *taken)
-    return found if last is None else [jnp.swapaxes(x, last, last + 1) for x in found]
+    found = found if last is None else [jnp.swapaxes(x, last, last + 1) for x in found]
+    return [*found, *map(jnp.zeros_like, kinds[len(found) :])]
 
 
 def _suits_a_kernel(context: Any) -> bool:
@@ -219,10 +222,9 @@ def _on_cpu(context: Any, *operands: Any, task: Task, axes: tuple[Axis, ...]) ->
                 toolchain(),
                 tuple(not (axes and axes[-1].mapped[i]) for i in range(len(operands))),
             )
-            kernel = task.kernel(tools.vector_bytes, shared)
-            name = cache.target(kernel.program, tools)
-            function = functools.partial(_by_kernel, name, kernel)
-            switch.note("compiled kernels")
+            if kernel := task.kernel(tools.vector_bytes, shared):
+                function = functools.partial(_by_kernel, cache.target(kernel.program, tools), kernel)
+                switch.note("compiled kernels")
         except TooLarge:
             switch.note("JAX, for a step too large to be worth compiling")
         except Unavailable as reason:

@@ -203,7 +203,7 @@ struct Member {
 };
 
 struct Source {
-  int offset, operand, first, problem_stride, age_stride;
+  int offset, array, first, problem_stride, age_stride;
 };
 
 template <class Item, int SIZE>

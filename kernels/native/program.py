@@ -44,12 +44,13 @@ class Program:
         return [self.workspace.block(x, constant, flag) for x, flag in zip(shapes, flags, strict=True)]
 
     def define(self, **values: Any) -> None:
-        """Name numbers, and lists of functions, blocks or other records, for the loop."""
+        """Name numbers, and lists of them or of functions, blocks or other records, for the loop."""
         for name, value in values.items():
             if isinstance(value, int | float):
                 kind, text = ("int", str(int(value))) if isinstance(value, int) else ("real", literal(value))
-            elif value and isinstance(value[0], str):
-                kind, text = f"List<Function, {len(value)}>", f"{{{{{', '.join(value)}}}}}"
+            elif value and isinstance(value[0], str | int):
+                item = "Function" if isinstance(value[0], str) else "int"
+                kind, text = f"List<{item}, {len(value)}>", f"{{{{{', '.join(map(str, value))}}}}}"
             else:
                 fields = [(x.offset, x.rows, x.length) if isinstance(x, Block) else x for x in value]
                 items = ", ".join(f"{{{', '.join(map(str, x))}}}" for x in fields)

@@ -1,53 +1,31 @@
-"""The search for a steady state as a kernel, with a problem in each lane. search.h has the loop."""
+"""The search for a steady state, and its adjoint, as kernels. search.h and search_back.h have the loops.
 
-import math
+These tasks take their problem twice: as the operands of a `Passage`, for a kernel, and then as the constants
+that JAX's functions have closed over. Each path reads its own, and gives the others a slope of zero.
+"""
+
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
-from .call import Flags, Kernel, Task, run
-from .graph import Unavailable
+from .call import Flags, Kernel, Task, chosen, replaced, run
+from .derivatives import Adjoint, Tangent
+from .passage import Coupling, Life, Passage, Rules, generate, in_lanes, named_blocks, operands, sources
 from .program import Program
 from .workspace import Block
 
-
-class Life(NamedTuple):
-    """One side's steady state, a year of age at a time.
-
-    `year(state, hazard, control, *inputs)` gives the next state, the driver and the shares. It sees one lane
-    and one age, on axes of length one. The hazard and the driver are [class, lane, age], and the shares
-    [compartment, class, lane, node, age]. It closes over no array.
-    """
-
-    newborn: Callable[[], Any]
-    year: Callable[..., tuple[Any, ...]]
-    sizes: tuple[int, int, int]  # the numbers of compartments, classes and nodes
-    inputs: Sequence[tuple[Any, int | None]]  # trees of arrays that end in age, with their lane axis or None
-
-
-class Coupling(NamedTuple):
-    """How the other side's driver gives the hazard on a side: as `contact.meetings`, between two factors."""
-
-    transmission: Array  # [lane]
-    to_prevalence: Array  # [class, driver's class, age]
-    contact: Any  # a `Contact`
-
-
-class Rules(NamedTuple):
-    """What a search does with each lane's level, and the numbers that search.h and anderson.h name."""
-
-    amplify: Callable[[Array, Array], tuple[Array, Array]]  # (level, goal) -> (amplitude, control)
-    relevel: Callable[[Array, Array, Array, Array], Array]  # (level, goal, control, gain) -> level
-    numbers: dict[str, float]
+InJax = Callable[[list[Array], Array], Any]  # of the constants and a point
 
 
 def solve(
-    plain: Callable[..., tuple[Array, Array]],
+    search: InJax,
+    solved: InJax,
     constants: Sequence[Array],
     start: Array,
     last_pass: Callable[[Array], Sequence[Array]],
@@ -55,132 +33,144 @@ def solve(
     sides: Sequence[tuple[Coupling, Life]],
     rules: Rules,
 ) -> Sequence[Array]:
-    """`plain(constants, start)`, which is the solution and its error, and `last_pass(solution)`.
+    """The solution and its error, as `search` gives them; and each side's shares, as `last_pass` does.
 
-    That gives each side's shares. None of them has a derivative.
+    `solved` gives a solution its derivative.
     """
     last = jax.make_jaxpr(last_pass)(start)
     jaxpr, count = last.jaxpr, len(constants)
 
-    def in_jax(constants: list[Array], start: Array) -> Sequence[Array]:
-        found = plain(constants[:count], start)
-        return *found, *jaxpr_as_fun(ClosedJaxpr(jaxpr, constants[count:]))(found[0])
+    def with_shares(constants: list[Array], solution: Array) -> list[Array]:
+        return [solution, *jaxpr_as_fun(ClosedJaxpr(jaxpr, constants[count:]))(solution)]
 
-    couplings, lives = zip(*sides, strict=True)
-    tables = [x for life in lives for tree, axis in life.inputs for x in _lanes_first(tree, axis)]
-    own = [start, goal, *(x for coupling in couplings for x in _in_full(coupling, len(start))), *tables]
-    bare = [
-        life._replace(inputs=[(jax.tree.structure(x), axis) for x, axis in life.inputs]) for life in lives
-    ]
-    shapes = couplings[0].to_prevalence.shape, [x.shape for x in tables]
-    task = _Search(in_jax, len(own), bare, rules, start.shape, start.dtype, *shapes)
-    return run(task, *lax.stop_gradient([*own, *constants, *last.consts]))
+    def searching(constants: list[Array], start: Array) -> list[Array]:
+        solution, error = search(constants[:count], start)
+        return [*with_shares(constants, solution), error]
 
+    def settled(constants: list[Array], solution: Array) -> list[Array]:
+        return with_shares(constants, solved(constants[:count], solution))
 
-def _in_full(coupling: Coupling, lanes: int) -> list[Array]:
-    """The kernel reads these arrays without broadcasting."""
-    classes, _, ages = full = coupling.to_prevalence.shape
-    shapes = (lanes,), full, (classes, ages), (classes, ages), (ages, ages), (classes, ages, ages), ()
-    return list(map(jnp.broadcast_to, (*coupling[:2], *coupling.contact), shapes))
-
-
-def _lanes_first(tree: Any, axis: int | None) -> list[Array]:
-    """[lane, ..., age], with a lane axis of length one left in its place."""
-    leaves = jax.tree.leaves(tree)
-    return [x[None] if axis is None else jnp.swapaxes(x[None], 0, axis) for x in leaves]
+    passage = Passage(start, goal, sides, rules)
+    given = [*operands(start, goal, sides), *constants, *last.consts]
+    *found, error = run(_Search(searching, passage), *lax.stop_gradient(given))
+    kinds = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in map(jax.typeof, given)]
+    solution, *lived = _known(_Settled(settled, passage, kinds), [found[0], *given[1:]], found)
+    return solution, error, *lived
 
 
 @dataclass(eq=False, repr=False)
 class _Search(Task):
-    function: Callable[..., Sequence[Array]]
-    taken: int  # of the operands, by the kernel; the function takes the rest
-    lives: Sequence[Life]  # with only the structure of their inputs
-    rules: Rules
-    shape: tuple[int, ...]
-    dtype: Any
-    classes: tuple[int, ...]  # the shape of `to_prevalence`
-    tables: Sequence[tuple[int, ...]]  # the shapes of the lives' inputs
+    function: InJax
+    passage: Passage
 
     def __post_init__(self) -> None:
-        self.ages = max(shape[-1] for shape in self.tables)
-        lived = [(*life.sizes[:2], self.shape[0], life.sizes[2], self.ages) for life in self.lives]
-        self.results = [jax.ShapeDtypeStruct(x, self.dtype) for x in (self.shape, self.shape[:1], *lived)]
+        point = self.passage.kinds[0]
+        self.results = [point, *self.passage.lived, jax.ShapeDtypeStruct(point.shape[:1], point.dtype)]
 
-    def plain(self, *operands: Array) -> Sequence[Array]:
-        return self.function(list(operands[self.taken :]), operands[0])
+    def plain(self, *given: Array) -> Sequence[Array]:
+        return self.function(list(given[len(self.passage.kinds) :]), given[0])
 
     def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
-        while vector_bytes > max(16, 2 * self.shape[0] * self.dtype.itemsize - 1):
-            vector_bytes //= 2  # idle lanes would only fill the cache
-        program = Program("search.h", self.dtype, vector_bytes, vector_bytes)
-        (classes, drivers, active), ages = self.classes, self.ages
-        fitting = all(x[0] in (1, self.shape[0]) and x[-1] in (1, ages) for x in self.tables)
-        if not fitting or active > ages or self.shape[1] != drivers * active + 1:
-            raise Unavailable("the search's arrays do not fit together")
-        names = "LEVEL", "GOAL", "AMPLITUDE", "CONTROL", "GAIN", "HAZARD", "DRIVER"
-        common = _in_lanes(program, [()] * 5 + [(classes, 1, 1), (drivers, 1, 1)])
-        level, goal, amplitude, control, gain, hazard, driver = common
-        program.define(
-            **{name: block.offset for name, block in zip(names, common, strict=True)},
-            **self.rules.numbers,
-            AGES=ages,
-            ACTIVE=active,
-            CLASSES=classes,
-            DRIVERS=drivers,
-            AMPLIFY=[_generate(program, self.rules.amplify, [level, goal], [amplitude, control])],
-            RELEVEL=[_generate(program, self.rules.relevel, [level, goal, control, gain], [level])],
+        program = self.passage.program("search.h", vector_bytes)[0]
+        program.define(**self.passage.rules.forward)
+        return Kernel(program, self.results[-1].shape, range(len(self.passage.kinds)))
+
+
+class _Settled(Task):
+    """What a search has found, as a function of its problem. Only its derivatives are ever run."""
+
+    def __init__(self, function: InJax, passage: Passage, kinds: Sequence[Any]) -> None:
+        self.function, self.passage, self.kinds = function, passage, lambda: kinds
+        self.results = [passage.kinds[0], *passage.lived]
+
+    def plain(self, *given: Array) -> Sequence[Array]:
+        return self.function(list(given[len(self.passage.kinds) :]), given[0])
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _known(task: _Settled, given: list[Array], found: list[Array]) -> list[Array]:
+    return found
+
+
+@functools.partial(_known.defjvp, symbolic_zeros=True)
+def _known_tangent(task: _Settled, primals: Any, tangents: Any) -> tuple[list[Array], list[Array]]:
+    varied = (False, False, *(not isinstance(x, SymbolicZero) for x in tangents[0][2:]))
+    return _known(task, *primals), run(
+        Tangent(task, varied, _Adjoint), *primals[0], *chosen(tangents[0], varied)
+    )
+
+
+def _pulling(
+    program: Program,
+    function: Callable[..., Any],
+    reads: Sequence[Block],
+    varied: Sequence[bool],
+    seeds: Sequence[Block],
+    *slopes: Sequence[Block],
+) -> list[str]:
+    """Generate a function's adjoint, which sets the first `slopes` and adds to any others."""
+
+    def pull(*arrays: Array) -> Any:
+        point = arrays[: len(reads)]
+        _, back = jax.vjp(
+            lambda *x: jax.tree.leaves(function(*replaced(point, varied, x))), *chosen(point, varied)
         )
-        tables, births, years = enumerate(self.tables, self.taken - len(self.tables)), [], []
-        for side, life in enumerate(self.lives):
-            trees = [tree for tree, _ in life.inputs]
-            own = [next(tables) for tree in trees for _ in range(tree.num_leaves)]
-            kinds, structure = jax.tree.flatten(jax.eval_shape(life.newborn))
-            state = _in_lanes(program, [x.shape for x in kinds])
-            inputs = _in_lanes(program, [(*shape[1:-1], 1) for _, shape in own])
-            (lived,) = _in_lanes(program, [(*life.sizes[:2], 1, life.sizes[2], 1)])
-            arguments = jax.tree_util.treedef_tuple([structure, *[jax.tree.structure(0)] * 2, *trees])
+        return back(list(arrays[len(reads) :]))
 
-            def year(*arrays: Array, life: Life = life, arguments: Any = arguments) -> Any:
-                return life.year(*arguments.unflatten(arrays))
+    return [generate(program, pull, [*reads, *seeds], *slopes)]
 
-            births.append(_generate(program, life.newborn, [], state))
-            years.append(
-                _generate(program, year, [*state, hazard, control, *inputs], [*state, driver, lived])
-            )
-            sources = [x for block, table in zip(inputs, own, strict=True) for x in _sources(block, *table)]
-            read = [x for x in sources if x.offset in program.slots_read]
-            lists: dict[str, Any] = {
-                "OWN": [x for x in read if x.problem_stride],
-                "COMMON": [x for x in read if not x.problem_stride],
+
+class _Adjoint(Adjoint):
+    def kernel(self, vector_bytes: int, shared: Flags) -> Kernel | None:
+        passage, taken = self.task.passage, len(self.task.passage.kinds)
+        if not any(varied := self.varied[:taken]):
+            return None
+        program, named, sides = passage.program("search_back.h", vector_bytes)
+        level, goal, _, control, gain, *_ = named.values()
+        shapes = {f"{name}_SLOPE": x.shape[:-1] for name, x in named.items() if name != "GOAL"}
+        of_level, of_amplitude, of_control, of_gain, of_hazard, of_driver = named_blocks(
+            program, shapes
+        ).values()
+        rules, seeds = passage.rules, [of_amplitude, of_control]
+        program.define(
+            **rules.backward,
+            AMPLIFY_BACK=_pulling(
+                program, rules.amplify, [level, goal], (True, False), seeds, [], [of_level]
+            ),
+            RELEVEL_BACK=_pulling(
+                program,
+                rules.relevel,
+                [level, goal, control, gain],
+                (True, False, True, True),
+                [of_level],
+                [of_level, of_control, of_gain],
+            ),
+        )
+
+        places = replaced([-1] * taken, varied, range(taken))  # of each operand's slope among the results
+        for index, side in enumerate(sides):
+            *state, _, lived = in_lanes(program, [x.shape[:-1] for x in side.sets])
+            flags = [varied[i] for i in side.tables]
+            tables = in_lanes(program, [x.shape[:-1] for x in chosen(side.reads[len(state) + 2 :], flags)])
+            (by_year,) = in_lanes(program, [()])
+            followed, slopes = [True] * (len(state) + 2) + flags, [*state, of_hazard, by_year, *tables]
+            rows = [
+                sources(x, places[i], passage.kinds[i].shape)
+                for x, i in zip(tables, chosen(side.tables, flags), strict=True)
+            ]
+            parts = {
+                "STATE_SLOPES": state,
+                "LIVED_SLOPES": [lived],
+                "TABLE_SLOPES": sum(rows, []),
+                "YEARS_CONTROL": [by_year],
             }
-            lists |= {"LIVED": [lived], "NODES": life.sizes[2]}
-            program.define(**{f"{name}_{side}": x for name, x in lists.items()})
-        program.define(BIRTH=births, YEAR=years)
-        return Kernel(program, self.shape[:1], range(self.taken))
-
-
-class Source(NamedTuple):
-    """Where a row of the workspace comes from. Its twin is in lanes.h."""
-
-    offset: int
-    operand: int
-    first: int
-    problem_stride: int
-    age_stride: int
-
-
-def _sources(block: Block, operand: int, shape: tuple[int, ...]) -> list[Source]:
-    strides = math.prod(shape[1:]) * (shape[0] > 1), int(shape[-1] > 1)
-    return [
-        Source(block.offset + i * block.stride, operand, i * shape[-1], *strides) for i in range(block.rows)
-    ]
-
-
-def _in_lanes(program: Program, shapes: Sequence[tuple[int, ...]]) -> list[Block]:
-    return program.blocks([(*shape, program.workspace.width) for shape in shapes])
-
-
-def _generate(program: Program, function: Callable[..., Any], reads: list[Block], sets: list[Block]) -> str:
-    """A function of one lane, for all of them."""
-    lanes = jax.vmap(lambda *x: jax.tree.leaves(function(*x)), -1, -1, axis_size=program.workspace.width)
-    return program.function(lanes, reads, sets)
+            parts["YEAR_BACK"] = _pulling(
+                program, side.year, side.reads, followed, [*state, of_driver, lived], slopes
+            )
+            program.define(**{f"{name}_{index}": x for name, x in parts.items()})
+        given = replaced([-1] * 3, self.seeded, range(taken, taken + 3))
+        program.define(
+            SEEDS=given, PLACES=places, RESULT_SIZES=[x.size for x in chosen(passage.kinds, varied)]
+        )
+        read = [*range(taken), *range(self.first_seed, self.first_seed + sum(self.seeded))]
+        return Kernel(program, passage.kinds[0].shape[:1], read, results=sum(varied))

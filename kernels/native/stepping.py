@@ -12,6 +12,7 @@ from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
 from .call import Flags, Kernel, Task, chosen, replaced, run
+from .derivatives import Adjoint, Tangent
 from .graph import Unavailable
 from .program import Program
 
@@ -164,7 +165,7 @@ class _Loop(Task):
         return Kernel(program, (*self.sizes, True), range(len(reads) + 1), gangs=True, interleaved=True)
 
     def tangent(self, varied: Flags) -> Task:
-        return _Tangent(self, varied)
+        return _Tangent(self, varied, _Adjoint)
 
     def followed(self, varied: Flags) -> Flags:
         """What a derivative is carried for: the whole state, and what else is varied."""
@@ -177,22 +178,9 @@ class _Loop(Task):
         return lambda *x: self.apply(part, replaced(arrays, followed, x)), chosen(arrays, followed)
 
 
-@dataclass(eq=False, repr=False)
-class _Tangent(Task):
-    loop: _Loop
-    varied: Flags
-
-    def __post_init__(self) -> None:
-        self.results = self.loop.results
-
-    def plain(self, *operands: Array) -> list[Array]:
-        point, tangents = _split(operands, self.varied)
-        return jax.jvp(_varying(self.loop, point, self.varied), chosen(point, self.varied), tuple(tangents))[
-            1
-        ]
-
+class _Tangent(Tangent):
     def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
-        loop, program = self.loop, self.loop.program("forward.h", vector_bytes)
+        loop, program = self.task, self.task.program("forward.h", vector_bytes)
         alike = tuple(replaced(self.varied, self.varied, shared[len(self.varied) :]))
         values, tangents = (
             loop.blocks(program, shared),
@@ -221,32 +209,10 @@ class _Tangent(Task):
             interleaved=True,
         )
 
-    def adjoint(self, linear: Flags, seeded: Flags) -> Task | None:
-        at_point, of_tangents = _split(linear, self.varied)
-        varied = tuple(replaced(self.varied, self.varied, of_tangents))
-        return (
-            None if any(at_point) or varied[-1] else _Adjoint(self.loop, varied, seeded, linear.count(False))
-        )
 
-
-@dataclass(eq=False, repr=False)
-class _Adjoint(Task):
-    loop: _Loop
-    varied: Flags
-    seeded: Flags
-    first_seed: int  # among the operands
-
-    def __post_init__(self) -> None:
-        self.results = chosen(self.loop.kinds(), self.varied[:-1])
-
-    def plain(self, *operands: Array) -> list[Array]:
-        point = operands[: len(self.varied)]
-        function = _varying(self.loop, point, self.varied)
-        _, pull = jax.vjp(lambda *x: chosen(function(*x), self.seeded), *chosen(point, self.varied))
-        return pull(operands[self.first_seed :])
-
+class _Adjoint(Adjoint):
     def kernel(self, vector_bytes: int, shared: Flags) -> Kernel:
-        loop, program = self.loop, self.loop.program("backward.h", vector_bytes)
+        loop, program = self.task, self.task.program("backward.h", vector_bytes)
         values, slopes = loop.blocks(program, shared), loop.blocks(program, wanted=loop.followed(self.varied))
         seeds, reads = (
             program.blocks([x.shape for x in chosen(loop.outputs, self.seeded)]),
@@ -279,7 +245,3 @@ class _Adjoint(Task):
         )
         taken = [*range(len(reads)), *range(self.first_seed, self.first_seed + len(seeds))]
         return Kernel(program, loop.sizes, taken, gangs=True)
-
-
-def _varying(loop: _Loop, point: Arrays, varied: Flags) -> Callable[..., list[Array]]:
-    return lambda *x: loop.plain(*replaced(point, varied, x))

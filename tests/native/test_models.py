@@ -119,7 +119,7 @@ def assert_paths_agree(model, substeps, kind):
     problem = engine.pose(model, programmes, engine.Options(substeps))
 
     def searches():
-        return engine.search(problem, threshold.GAIN), engine.search(problem, threshold.STEADY_STATE, 0.0)
+        return engine.search(problem, threshold.GAIN)[:3], engine.search(problem, threshold.STEADY_STATE, 0.0)
 
     found, (before, converged) = searches(), engine.steady_state(problem, 0.0)
     with switch.switched_off():

@@ -8,7 +8,7 @@ import pytest
 import hpvjax as hj
 from hpvjax.kernels import threshold
 from hpvjax.kernels.contact import Contact
-from hpvjax.kernels.native.searching import Coupling, Life
+from hpvjax.kernels.native.passage import Coupling, Life
 
 AGES, ACTIVE, CLASSES, LANES = 13, 11, 2, 19
 random = np.random.default_rng(0)
@@ -24,32 +24,35 @@ CHANCE = np.linspace(0.1, 2, LANES)
 
 def year(state, hazard, control, kept):
     state = kept * state + (1 - control / 2) * (1 - state) * hazard / (2 + hazard)
-    return state, state
+    return state, state, state[None, :, :, None]
 
 
 def passed_on(x, control, xp=np):
-    """[lane, class × age], through both sides."""
-    x = x.reshape(LANES, CLASSES, ACTIVE)
+    """[lane, class × age] through both sides, and the shares of each."""
+    x, lived = x.reshape(LANES, CLASSES, ACTIVE), []
     for _ in range(2):
         met = ((CONTACT.weight * x).sum(1) @ CONTACT.shared)[:, None]
         hazard = CHANCE[:, None, None] * CONTACT.rate * (met + xp.einsum("lcb,cba->lca", x, CONTACT.within))
         states = [0]
         for age in range(-ACTIVE, 0):
-            states.append(year(states[-1], hazard[..., age], control[:, None], KEPT[:, age, None])[0])
-        x = xp.stack(states[1:], -1)
-    return x.reshape(LANES, -1)
+            states.append(
+                year(states[-1], hazard[..., age, None], control[:, None, None], KEPT[:, age, None, None])[0]
+            )
+        x = xp.concatenate(states[1:], -1)
+        lived.append(xp.pad(xp.swapaxes(x, 0, 1), [(0, 0), (0, 0), (AGES - ACTIVE, 0)])[None, :, :, None])
+    return x.reshape(LANES, -1), lived
 
 
 @jax.jit
 def search(goal):
     unchanged = jnp.broadcast_to(jnp.eye(CLASSES)[..., None], (CLASSES, CLASSES, ACTIVE))
-    life = Life(lambda: jnp.zeros((CLASSES, 1, 1)), year, [(jnp.array(KEPT), -2)])
+    life = Life(lambda: jnp.zeros((CLASSES, 1, 1)), year, (1, CLASSES, 1), [(jnp.array(KEPT), -2)])
     sides = [(Coupling(CHANCE, unchanged, CONTACT), life)] * 2
     return threshold.search(lambda *x: passed_on(*x, jnp), jnp.ones((LANES, CLASSES * ACTIVE)), goal, sides)
 
 
 def gains(control):
-    columns = [passed_on(np.tile(1e-9 * x, (LANES, 1)), control) / 1e-9 for x in np.eye(CLASSES * ACTIVE)]
+    columns = [passed_on(np.tile(1e-9 * x, (LANES, 1)), control)[0] / 1e-9 for x in np.eye(CLASSES * ACTIVE)]
     return np.abs(np.linalg.eigvals(np.stack(columns, -1))).max(-1)
 
 
@@ -59,12 +62,13 @@ def test_the_search_finds_steady_states_gains_and_thresholds():
     found = [
         jax.device_get(search(goal)) for goal in (threshold.STEADY_STATE, threshold.GAIN, threshold.CONTROL)
     ]
-    (shape, amplitude, _), (_, gain, _), (_, control, _) = found
-    assert all(converged.all() for _, _, converged in found)
+    (shape, amplitude, _, lived), (_, gain, *_), (_, control, *_) = found
+    assert all(converged.all() for _, _, converged, _ in found)
 
     np.testing.assert_allclose(gain, gains(full), rtol=1e-4)
     steady = shape * amplitude[:, None]
-    np.testing.assert_allclose(passed_on(steady, full), steady, rtol=1e-4)
+    np.testing.assert_allclose(passed_on(steady, full)[0], steady, rtol=1e-4)
+    np.testing.assert_allclose(lived, passed_on(steady, full)[1], rtol=1e-4)
     assert ((amplitude > 0) == (gain > 1)).all()
     assert (np.isinf(control) == (gain > 1)).all()
     between = (control > 0) & (control < 1)
