@@ -1,5 +1,6 @@
 """Time steps of many small Markov chains at once. Matrices are [to, from, *lanes]."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -12,6 +13,7 @@ def _identity(like: Array) -> Array:
     return jnp.eye(size, dtype=like.dtype).reshape(size, size, *[1] * (like.ndim - 2))
 
 
+@jax.custom_jvp
 def invert(matrix: Array) -> Array:
     """Invert M-matrices by Gauss-Jordan elimination, which for them needs no pivoting."""
     index = jnp.arange(matrix.shape[0]).reshape(-1, *[1] * (matrix.ndim - 2))
@@ -23,6 +25,15 @@ def invert(matrix: Array) -> Array:
         return jnp.where(at_pivot[:, None], row[None], rest), None
 
     return lax.scan(eliminate, matrix, jnp.arange(matrix.shape[0]))[0]
+
+
+@invert.defjvp
+def _inverse_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    def product(a: Array, b: Array) -> Array:
+        return (a[:, :, None] * b[None]).sum(1)
+
+    inverse = invert(*primals)
+    return inverse, -product(product(inverse, *tangents), inverse)
 
 
 def transition(rates: Array, outflow: Array, step: float) -> tuple[Array, Array]:
