@@ -25,10 +25,10 @@ from .step import (
     Wiring,
     at_all_ages,
     at_node,
+    by_activity,
     catching,
     combine,
     dosing,
-    entries,
     fly_classes,
     fly_compartments,
     fly_stacked,
@@ -151,7 +151,7 @@ def observe(side: Side, hazard: Array, doses: Doses, lived: Array) -> Yearly:
     """What `march` sees, from the shares that it gives."""
     shares = _as_shares(lived, hazard.shape[-1], range(len(lived)))
     shares, behind, ahead = at_node(side.wiring, shares, *_met(side, hazard, doses))
-    read_out = read(side.wiring, entries(side.flight, hazard.shape[-1]), shares)
+    read_out = read(side.wiring, by_activity(side.flight, hazard.shape[-1]), shares)
     return jax.tree.map(jnp.add, *_yearly(read_out, behind, ahead, hazard))
 
 
@@ -207,7 +207,7 @@ def evolve(
     reach into it from before. What is kept comes with all ages.
     `still` promises that the `start`, as `march` gives it, is a steady state which the doses leave as it is.
     """
-    substeps, flights = doses[0].now.shape[-2], [entries(side.flight, driver.shape[-1]) for side in sides]
+    substeps, flights = doses[0].now.shape[-2], [by_activity(side.flight, driver.shape[-1]) for side in sides]
 
     shares = tuple(
         _as_shares(x, driver.shape[-1], side.wiring.dormant) for x, side in zip(start, sides, strict=True)

@@ -47,24 +47,11 @@ class Flight(NamedTuple):
     readouts: Array  # [readout, compartment, *lanes]: weights on the shares at take-off
 
 
-class Entries(NamedTuple):
-    """A flight's matrices taken apart before a loop, so that its gradient need not rebuild them each step."""
-
-    transition: Sequence[Sequence[Array]]
-    readouts: Sequence[Sequence[Array]]
-    from_class: Sequence[Array]  # each [to class, *lanes]
-
-
-def entries(flight: Flight, ages: int) -> tuple[Entries, Entries]:
-    """A flight for the active classes at the last `ages` ages, and for the dormant one at all of them."""
-
-    def apart(transition: Array, classes: Array, readouts: Array) -> Entries:
-        rows = ([jnp.unstack(row) for row in jnp.unstack(x)] for x in (transition, readouts))
-        return Entries(next(rows), next(rows), jnp.unstack(classes, axis=1))
-
+def by_activity(flight: Flight, ages: int) -> tuple[Flight, Flight]:
+    """A flight into the active classes at the last `ages` ages, and into the dormant one at all of them."""
     transition, classes, readouts = flight
-    active = (x[..., -ages:] for x in (transition, classes[1:], readouts))
-    return apart(*active), apart(transition, classes[:1, :1], readouts)
+    active = Flight(*(x[..., -ages:] for x in (transition, classes[1:], readouts)))
+    return active, Flight(transition, classes[:1, :1], readouts)
 
 
 class Response(NamedTuple):
@@ -171,9 +158,10 @@ def _expose(wiring: Wiring, rows: Rows, caught: Sequence[Array]) -> tuple[Rows, 
     return rows, tuple(summed(total(flows[e] for e in count)) for count in wiring.counts)
 
 
-def weigh(weights: Sequence[Array], among: Iterable[int], rows: Rows, like: Array) -> Array:
+def weigh(weights: Array, among: Iterable[int], rows: Rows, like: Array) -> Array:
     """The weighted sum of some compartments."""
-    terms = [_times(weights[j], rows[j]) for j in among if j in rows]
+    each = jnp.unstack(weights)
+    terms = [_times(each[j], rows[j]) for j in among if j in rows]
     return total(terms) if terms else jnp.zeros_like(like)
 
 
@@ -194,12 +182,12 @@ def at_node(
     return Shares(active, dormant), behind, ahead
 
 
-def read(wiring: Wiring, flights: Sequence[Entries], shares: Shares) -> tuple[Array, tuple[Array, ...]]:
+def read(wiring: Wiring, flights: Sequence[Flight], shares: Shares) -> tuple[Array, tuple[Array, ...]]:
     """The first readout by class at take-off, and the others in all, as means over the flight."""
     (driver, *active), (_, *dormant) = (
         [
             weigh(weights, among, rows, rows[0])
-            for weights, among in zip(x.readouts, wiring.readouts, strict=True)
+            for weights, among in zip(jnp.unstack(x.readouts), wiring.readouts, strict=True)
         ]
         for x, rows in zip(flights, shares, strict=True)
     )
@@ -208,18 +196,25 @@ def read(wiring: Wiring, flights: Sequence[Entries], shares: Shares) -> tuple[Ar
     )
 
 
-def fly_compartments(wiring: Wiring, flights: Sequence[Entries], shares: Shares) -> Shares:
+def fly_compartments(wiring: Wiring, flights: Sequence[Flight], shares: Shares) -> Shares:
     """The flight between compartments, skipping the entries that are zero."""
     active, dormant = (
-        {i: weigh(flight.transition[i], wiring.sources[i], rows, x) for i, x in rows.items()}
+        {
+            i: weigh(weights, wiring.sources[i], rows, rows[i])
+            for i, weights in enumerate(jnp.unstack(flight.transition))
+            if i in rows
+        }
         for flight, rows in zip(flights, shares, strict=True)
     )
     return Shares(active, dormant)
 
 
-def fly_classes(flights: Sequence[Entries], shares: Shares) -> Shares:
+def fly_classes(flights: Sequence[Flight], shares: Shares) -> Shares:
     """The flight between classes."""
-    (from_dormant, *from_active), stays = flights[0].from_class, flights[1].from_class[0][0]
+    (from_dormant, *from_active), stays = (
+        jnp.unstack(flights[0].class_transition, axis=1),
+        flights[1].class_transition[0, 0],
+    )
     active = {}
     for i, x in shares.active.items():
         active[i] = combine(from_active, x)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -51,15 +52,18 @@ class BalancedMixing(eqx.Module):
         partnerships = wishes[0] * wishes[1].T
         partnerships = jnp.where((supply[0, :, None] > 0) & (supply[1, None] > 0), partnerships, 0)
 
-        def contact(sex: int, pairs: Array, adjusts: Array) -> Contact:
-            own, other = class_share[sex], class_share[1 - sex]
-            kernel = pairs * safe.divide(1, supply[sex])[None]
+        def contact(
+            rate: Array, own: Array, other: Array, pairs: Array, offered: Array, adjusts: Array
+        ) -> Contact:
+            kernel = pairs * safe.divide(1, offered)[None]
             by_other, by_own = _within_classes(own, other, epsilon, adjusts)
             surplus = by_other[..., None] * by_own[:, None] - epsilon * other[..., None]
             within = safe.zero_unless(epsilon != 1, kernel[None] * surplus)
-            return Contact(self.partner_rate[sex], epsilon * other, kernel, within, epsilon != 1)
+            return Contact(rate, epsilon * other, kernel, within, epsilon != 1)
 
-        return contact(0, partnerships.T, theta), contact(1, partnerships, 1 - theta)
+        pairs, adjusts = jnp.stack([partnerships.T, partnerships]), jnp.stack([theta, 1 - theta])
+        both = jax.vmap(contact)(self.partner_rate, class_share, class_share[::-1], pairs, supply, adjusts)
+        return Contact(*(x[0] for x in both)), Contact(*(x[1] for x in both))
 
 
 class PreferredMixing(eqx.Module):
