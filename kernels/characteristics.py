@@ -167,18 +167,22 @@ def life(side: Side, doses: Doses) -> Life:
             wiring.exposures
         )
 
+    @jax.jit  # so that it is traced once
+    def substep(flight: Flight, rows: Rows, *met: Sequence[Array]) -> tuple[Rows, Array]:
+        rows, columns = at_node(wiring, Shares(rows, {}), *met)[0].active, jnp.unstack(flight[1], axis=1)
+        flown = map(functools.partial(weigh, rows=rows, like=rows[0]), jnp.unstack(flight[0]), wiring.sources)
+        driver = weigh(flight.readouts[0], wiring.readouts[0], rows, rows[0])
+        return {i: combine(columns, x) for i, x in enumerate(flown)}, driver
+
     def year(state: Any, hazard: Array, control: Array, inputs: Any) -> tuple[Any, Array, Array]:
         (rows, behind), (flight, response, doses), drivers, lived = state, inputs, [], []
         half = jnp.concatenate([jnp.zeros_like(hazard[:1]), hazard])[..., None] / (2 * substeps)
-        moving, columns = dosing(wiring, response, scaled(doses, control)), jnp.unstack(flight[1], axis=1)
+        ahead, afterwards = (catching(response.susceptibility, half, implicit) for implicit in (False, True))
+        moving = dosing(wiring, response, scaled(doses, control))
         for k in range(substeps):
             lived.append(jnp.stack(list(rows.values())))
-            met = behind, [x[:, k : k + 1] for x in moving], catching(response.susceptibility, half, False)
-            rows = at_node(wiring, Shares(rows, {}), *met)[0].active
-            drivers.append(weigh(flight.readouts[0], wiring.readouts[0], rows, rows[0]))
-            flown = (weigh(flight.transition[i], wiring.sources[i], rows, x) for i, x in rows.items())
-            rows = {i: combine(columns, x) for i, x in enumerate(flown)}
-            behind = catching(response.susceptibility, half, implicit=True)
+            rows, driver = substep(flight, rows, behind, [x[:, k : k + 1] for x in moving], ahead)
+            drivers, behind = [*drivers, driver], afterwards
         return (rows, behind), total(drivers)[1:, ..., 0] / substeps, jnp.concatenate(lived, -2)
 
     return Life(

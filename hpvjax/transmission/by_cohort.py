@@ -42,7 +42,7 @@ class ByCohort(Setting):
         contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
         self.contacts = tuple(x.without(children) for x in contacts)
         weights = safe.divide(mean[:, 1:, 1:], self.class_shares[:, 1:, None])
-        self.to_prevalence = [jnp.unstack(x[:, :, None, children:], axis=1) for x in weights]
+        self.to_prevalence = tuple(jnp.swapaxes(weights, 1, 2)[..., None, children:])
 
     @property
     def step(self) -> float:

@@ -44,7 +44,7 @@ class ByYearClass(Setting):
         self.ageing = tuple(jax.tree.map(lambda x, sex=sex: x[sex], both) for sex in (WOMEN, MEN))
         self.class_shares = jax.vmap(lambda one: class_shares(one, classes))(both)
         self.contacts = system.mixing.contacts(self.population[:, None] * self.class_shares[:, 1:])
-        self.to_prevalence = list(safe.divide(1, self.class_shares[:, 1:, None]))
+        self.to_prevalence = tuple(safe.divide(1, self.class_shares[:, 1:, None]))
 
     def all_infectious(self, sex: int) -> Array:
         return self.class_shares[sex]  # a draw can put the infected in the class without partners

@@ -42,8 +42,8 @@ class Setting(eqx.Module):
     class_shares: Array  # [sex, class, age]
     transmission: Array  # [sex infected, type]
     contacts: tuple[AnyContact, ...]
-    # By sex, from shares of the living to shares of the active classes: a matrix's columns, or its diagonal.
-    to_prevalence: list[tuple[Array, ...] | Array]
+    # From shares of the living to those of the active classes: [sex, from, to, 1, age], or only the diagonal
+    to_prevalence: tuple[Array, ...]
     substeps: int = eqx.field(static=True)
     children: int = eqx.field(static=True)  # the first years of age, which the force of infection leaves out
 
@@ -57,7 +57,7 @@ class Setting(eqx.Module):
         For only some of the types, give their `transmission`.
         """
         weights = self.to_prevalence[1 - sex]
-        shares = combine(weights, infectious) if isinstance(weights, tuple) else weights * infectious[1:]
+        shares = combine(jnp.unstack(weights), infectious) if weights.ndim == 4 else weights * infectious[1:]
         return (self.transmission if transmission is None else transmission)[sex][None, :, None] * meetings(
             self.contacts[sex], shares
         )
@@ -65,8 +65,8 @@ class Setting(eqx.Module):
     def coupling(self, sex: int) -> Coupling:
         """`force_of_infection` as a compiled search takes it."""
         weights = self.to_prevalence[1 - sex]
-        if isinstance(weights, tuple):
-            matrix = jnp.concatenate(weights, axis=1)
+        if weights.ndim == 4:
+            matrix = jnp.swapaxes(weights[:, :, 0], 0, 1)
         else:
             matrix = weights * jnp.eye(len(weights), len(weights) + 1, 1, weights.dtype)[..., None]
         return Coupling(self.transmission[sex], matrix, self.contacts[sex].by_age())

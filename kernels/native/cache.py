@@ -1,7 +1,7 @@
 """Build a kernel once, and keep it.
 
 A kernel is built and checked in a folder of its own, and only then moved into the cache in one step, under a
-name that holds its key and a digest of its bytes. So no lock is needed: processes that start together each
+name that holds its key and a digest of its bytes. So no file is locked: processes that start together each
 build the same thing, one that is killed leaves nothing that is read, and a damaged file is not loaded.
 """
 
@@ -28,7 +28,7 @@ TARGET = re.compile(r"hpvjax_([0-9a-f]{24})")
 _UNFINISHED = "building-"
 _ABANDONED_AFTER = 24 * 3600  # seconds
 
-_lock = threading.Lock()
+_locks: dict[str, threading.Lock] = {}
 _loaded: dict[str, ctypes.CDLL] = {}
 
 
@@ -90,7 +90,7 @@ def _register(name: str, library: ctypes.CDLL) -> None:
 
 def reload(name: str) -> bool:
     """Whether XLA can now call a kernel that an earlier process built, by what `TARGET` finds of its name."""
-    with _lock:
+    with _locks.setdefault(name, threading.Lock()):
         if name not in _loaded and (library := _kept(name)):
             _register(name, library)
         return name in _loaded
@@ -101,9 +101,19 @@ def target(program: Program, tools: Toolchain) -> str:
     source = program.source()
     try:
         name = key(source, tools)
-        with _lock:
+        with _locks.setdefault(name, threading.Lock()):
             if name not in _loaded:
                 _register(name, _kept(name) or _build(name, source, program, tools))
     except (OSError, AttributeError) as error:
         raise Unavailable(f"the kernel could not be loaded ({str(error)[-160:]})") from None
     return f"hpvjax_{name}"
+
+
+def build_ahead(program: Program, tools: Toolchain) -> None:
+    """Begin `target` in the background. Any failure is left for the call of that itself to find."""
+
+    def build() -> None:
+        with contextlib.suppress(Exception):
+            target(program, tools)
+
+    threading.Thread(target=build).start()

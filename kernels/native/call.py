@@ -149,6 +149,22 @@ def _tangents(operands: Any, tangents: Any, *, task: Task, axes: tuple[Axis, ...
     return run(task, *operands, axes=axes), run(linear, *operands, *chosen(tangents, varied), axes=both)
 
 
+def _kernel(task: Task, axes: tuple[Axis, ...], operands: int) -> Kernel | None:
+    """It is generated once."""
+    shared = tuple(not (axes and axes[-1].mapped[i]) for i in range(operands))
+    made, key = vars(task).setdefault("_kernels", {}), (toolchain().vector_bytes, shared)
+    if key not in made:
+        made[key] = task.kernel(*key)
+    return made[key]
+
+
+def _build_ahead(task: Task, axes: tuple[Axis, ...], operands: int) -> None:
+    """So that the compiler works while JAX goes on tracing."""
+    with contextlib.suppress(Exception):  # lowering meets it again, and says so
+        if has_kernels() and (kernel := _kernel(task, axes, operands)):
+            cache.build_ahead(kernel.program, toolchain())
+
+
 def _slopes(seeds: Any, *operands: Any, task: Task, axes: tuple[Axis, ...]) -> list[Any]:
     linear = tuple(map(ad.is_undefined_primal, operands))
     fixed, seeded = tuple(not x for x in linear), tuple(not isinstance(x, ad.Zero) for x in seeds)
@@ -161,6 +177,7 @@ def _slopes(seeds: Any, *operands: Any, task: Task, axes: tuple[Axis, ...]) -> l
         )
         return replaced([None] * len(operands), linear, pull(chosen(seeds, seeded)))
     back = tuple(Axis(size, chosen(mapped, fixed) + (True,) * sum(seeded)) for size, mapped in axes)
+    _build_ahead(adjoint, back, sum(fixed) + sum(seeded))
     slopes = run(adjoint, *chosen(operands, fixed), *chosen(seeds, seeded), axes=back)
     shared = [tuple(k for k, axis in enumerate(axes) if not axis.mapped[i]) for i in range(len(operands))]
     sums = [x.sum(over) for x, over in zip(slopes, chosen(shared, linear), strict=True)]
@@ -218,12 +235,8 @@ def _on_cpu(context: Any, *operands: Any, task: Task, axes: tuple[Axis, ...]) ->
     function: Any = _plain
     if switch.wanted() and _suits_a_kernel(context):
         try:
-            tools, shared = (
-                toolchain(),
-                tuple(not (axes and axes[-1].mapped[i]) for i in range(len(operands))),
-            )
-            if kernel := task.kernel(tools.vector_bytes, shared):
-                function = functools.partial(_by_kernel, cache.target(kernel.program, tools), kernel)
+            if kernel := _kernel(task, axes, len(operands)):
+                function = functools.partial(_by_kernel, cache.target(kernel.program, toolchain()), kernel)
                 switch.note("compiled kernels")
         except TooLarge:
             switch.note("JAX, for a step too large to be worth compiling")

@@ -102,7 +102,10 @@ class Program:
             head = f"__attribute__((noinline)) static void {name}([[maybe_unused]] Gang gang) {{"
             lines += [head, *(f"  {line}" for line in body), "}"]
         lines += self._definitions
-        lines += [f"constexpr Function FUNCTIONS[] = {{{names}}};", f'#include "{self.loop}"']
+        lines += [
+            f"constexpr Function FUNCTIONS[] = {{{names}}};",
+            f'namespace {{\n#include "{self.loop}"\n}}',
+        ]
         return "\n".join([*lines, '#include "handler.h"', ""])
 
     def check(self, library: ctypes.CDLL) -> None:
