@@ -57,3 +57,5 @@ def test_one_that_jax_read_from_its_own_cache_still_runs_the_next_time(tmp_path)
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
     assert [printed(tmp_path / name, **cached)[0][0] for name in ("first", "second", "second")] == [36] * 3
+    later = [printed(tmp_path / "second", HPVJAX_AS_IF="another release", **cached) for _ in range(2)]
+    assert later == [[(36, 1)], [(36, 0)]]

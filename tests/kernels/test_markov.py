@@ -44,3 +44,9 @@ def test_a_large_odd_batch_agrees_with_numpy(float64):
     np.testing.assert_allclose(ours, ((rows @ matrix.T) ** 2).sum(1), rtol=1e-10)
     matrices = np.eye(3)[..., None] - rng.uniform(0, 0.3, (3, 3, 16_385))
     np.testing.assert_allclose(jax.jit(markov.invert)(matrices).T, np.linalg.inv(matrices.T), rtol=1e-10)
+
+
+def test_an_inverses_derivative_equals_finite_differences(float64):
+    matrix, change = np.eye(3) - np.random.default_rng(0).uniform(0, 0.3, (2, 3, 3))
+    up, down = (np.linalg.inv(matrix + h * change) for h in (1e-6, -1e-6))
+    np.testing.assert_allclose(jax.jvp(markov.invert, (matrix,), (change,))[1], (up - down) / 2e-6, rtol=1e-6)

@@ -27,6 +27,20 @@ def test_set_entries_are_counted_and_each_is_visited_once_in_order(density, seed
 
 
 @jax.jit
+def selected(mask, ranks, starts):
+    return ranking(mask).select(ranks, starts, 40), ranking(mask).following(ranks[0], len(ranks))
+
+
+@given(st.sampled_from([0.2, 0.5, 1]), st.integers(0, 1000))
+def test_a_set_entry_is_found_by_its_rank(density, seed):
+    random = np.random.default_rng(seed)
+    places = np.flatnonzero(mask := random.random(301) < density)
+    ranks = random.integers(len(places) - 8) + np.arange(9)
+    for found in selected(mask, ranks, np.maximum(places[ranks] - random.integers(40, size=9), 0)):
+        np.testing.assert_array_equal(found, places[ranks])
+
+
+@jax.jit
 def event_both_ways(rates, start, budget):
     table = accumulate(rates)
     by_table = time_at(table, (), level_at(table, (), start) + budget)

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from hpvjax.kernels.recurrence import decayed_sums, linear_scan
+from hpvjax.kernels.recurrence import decayed_sums, linear_scan, running_sums
 
 
 @pytest.mark.parametrize("backend", ["cpu", "gpu"])
@@ -20,11 +20,10 @@ def test_both_forms_match_a_plain_loop(backend, monkeypatch, unoptimised):
         totals.append(total)
 
     def both():
-        return linear_scan(lambda x, m: (m @ x, x), jax.numpy.arange(3.0), matrices), decayed_sums(
-            added, kept
-        )
+        scanned = linear_scan(lambda x, m: (m @ x, x), jax.numpy.arange(3.0), matrices)
+        return scanned, decayed_sums(added, kept), running_sums(matrices)
 
     monkeypatch.setattr(jax, "default_backend", lambda: backend)
     assert ("scan" in str(jax.make_jaxpr(both)())) == (backend == "cpu")
-    for found, expected in zip(jax.jit(both)(), (states, totals), strict=True):
+    for found, expected in zip(jax.jit(both)(), (states, totals, matrices.cumsum(-1)), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-5)

@@ -1,9 +1,13 @@
 """The kernel that marches every birth cohort against the same in JAX, on random chances."""
 
+import contextlib
+
 import jax
 import numpy as np
+import pytest
 
 import hpvjax as hj
+from hpvjax.cohort import side_by_side
 from hpvjax.cohort.disease import AGES, BAND, GRADES, STEPS
 from hpvjax.cohort.every_cohort import march_all
 from hpvjax.cohort.expected_visits import Book
@@ -81,3 +85,18 @@ def test_the_march_of_every_cohort_is_that_in_jax_also_in_a_batch(float64, unopt
     assert (np.abs(plain).max((0, 1)) > 0).all()
     assert not np.allclose(compiled[0], plain)
     np.testing.assert_allclose(compiled[1], plain, rtol=1e-7, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "path", [contextlib.nullcontext, pytest.param(switch.switched_off, marks=pytest.mark.slow)]
+)
+def test_cohorts_side_by_side_have_the_totals_of_their_expected_cohorts(path, model, girls, before):
+    cases = [(model, before), (model.replace(treatment_access=0.5), hj.equilibrium(model, girls))]
+    screening = hj.screening("netherlands-cytology")
+    with path():
+        found = side_by_side.totals_by_age(cases, [screening])
+    for case, totals in zip(cases, found, strict=True):
+        cohort = hj.expected_cohort(*case, screening=screening)
+        for name in ("colposcopies", "lesions_found", "cancers", "cancer_deaths", "life_years"):
+            expected = np.asarray(getattr(cohort, name)).sum((0, 1))
+            np.testing.assert_allclose(totals[side_by_side.MEASURES.index(name)], expected, 1e-3, 1e-9)

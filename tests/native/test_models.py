@@ -127,6 +127,9 @@ def assert_paths_agree(model, substeps, kind):
     assert converged.all()
     assert before.yearly[0].driver.max() > 1e-3
 
+    steady = both_paths(lambda x: engine.steady_state(x, 0.3)[0].yearly, problem)
+    np.testing.assert_array_less(steady, TOLERANCE)
+
     def course(point):
         problem, programmes, before = point
         span, keep = solve.Span(2010.0, 9, 0), functools.partial(engine.measure, problem.labels)

@@ -19,7 +19,8 @@ CONTACT = Contact(
     True,
 )
 KEPT = random.uniform(0.2, 0.5, (LANES, AGES))
-CHANCE = np.linspace(0.1, 2, LANES)
+WEIGHTS = np.eye(CLASSES)[..., None] * random.uniform(0.9, 1, ACTIVE) + 0.01
+GIVEN = (np.linspace(0.1, 2, LANES), WEIGHTS, *CONTACT[:4], KEPT)
 
 
 def year(state, hazard, control, kept):
@@ -27,16 +28,18 @@ def year(state, hazard, control, kept):
     return state, state, state[None, :, :, None]
 
 
-def passed_on(x, control, xp=np):
+def passed_on(x, control, given=GIVEN, xp=np):
     """[lane, class × age] through both sides, and the shares of each."""
     x, lived = x.reshape(LANES, CLASSES, ACTIVE), []
+    chance, weights, rate, weight, shared, within, kept = given
     for _ in range(2):
-        met = ((CONTACT.weight * x).sum(1) @ CONTACT.shared)[:, None]
-        hazard = CHANCE[:, None, None] * CONTACT.rate * (met + xp.einsum("lcb,cba->lca", x, CONTACT.within))
+        x = xp.einsum("cda,lda->lca", weights, x)
+        met = ((weight * x).sum(1) @ shared)[:, None]
+        hazard = chance[:, None, None] * rate * (met + xp.einsum("lcb,cba->lca", x, within))
         states = [0]
         for age in range(-ACTIVE, 0):
             states.append(
-                year(states[-1], hazard[..., age, None], control[:, None, None], KEPT[:, age, None, None])[0]
+                year(states[-1], hazard[..., age, None], control[:, None, None], kept[:, age, None, None])[0]
             )
         x = xp.concatenate(states[1:], -1)
         lived.append(xp.pad(xp.swapaxes(x, 0, 1), [(0, 0), (0, 0), (AGES - ACTIVE, 0)])[None, :, :, None])
@@ -44,11 +47,12 @@ def passed_on(x, control, xp=np):
 
 
 @jax.jit
-def search(goal):
-    unchanged = jnp.broadcast_to(jnp.eye(CLASSES)[..., None], (CLASSES, CLASSES, ACTIVE))
-    life = Life(lambda: jnp.zeros((CLASSES, 1, 1)), year, (1, CLASSES, 1), [(jnp.array(KEPT), -2)])
-    sides = [(Coupling(CHANCE, unchanged, CONTACT), life)] * 2
-    return threshold.search(lambda *x: passed_on(*x, jnp), jnp.ones((LANES, CLASSES * ACTIVE)), goal, sides)
+def search(goal, given=GIVEN):
+    life = Life(lambda: jnp.zeros((CLASSES, 1, 1)), year, (1, CLASSES, 1), [(jnp.array(given[-1]), -2)])
+    sides = [(Coupling(*given[:2], Contact(*given[2:6], True)), life)] * 2
+    return threshold.search(
+        lambda *x: passed_on(*x, given, jnp), jnp.ones((LANES, CLASSES * ACTIVE)), goal, sides
+    )
 
 
 def gains(control):
@@ -74,6 +78,37 @@ def test_the_search_finds_steady_states_gains_and_thresholds():
     between = (control > 0) & (control < 1)
     np.testing.assert_allclose(gains(np.minimum(control, 1))[between], 1, rtol=1e-4)
     assert min(between.sum(), (control == 0).sum(), (gain > 1).sum()) > 0
+
+
+def loss(given, goal):
+    shape, number, _, lived = search(goal, given)
+    of_shares = jnp.where(
+        goal == threshold.STEADY_STATE, jnp.sin(9 * lived[0]).sum() + (lived[1] ** 2).sum(), 0
+    )
+    return jnp.sin(9 * shape).sum() + jnp.minimum(number, 5).sum() + of_shares
+
+
+def test_the_searchs_adjoint_equals_finite_differences(float64):
+    gradient, value = jax.jit(jax.grad(loss)), jax.jit(loss)
+    assert gradient.lower(GIVEN, 0).as_text().count("custom_call @hpvjax_") == 2
+    for goal in (threshold.STEADY_STATE, threshold.GAIN, threshold.CONTROL):
+        for i, slope in enumerate(gradient(GIVEN, goal)):
+            change = np.random.default_rng(i).uniform(-0.3, 1, slope.shape) * GIVEN[i]
+            up, down = (
+                value((*GIVEN[:i], GIVEN[i] + h * change, *GIVEN[i + 1 :]), goal) for h in (1e-5, -1e-5)
+            )
+            assert np.vdot(slope, change) == pytest.approx((up - down) / 2e-5, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("float64", "unoptimised")
+def test_a_steady_states_second_derivatives_equal_differences_of_the_first():
+    def of_two(x):
+        return loss((x[0] * GIVEN[0], *GIVEN[1:-1], x[1] * KEPT), threshold.STEADY_STATE)
+
+    x, first = np.array([0.9, 1.1]), jax.jit(jax.grad(of_two))
+    expected = np.array([(first(x + h) - first(x - h)) / 2e-5 for h in 1e-5 * np.eye(2)])
+    np.testing.assert_allclose(jax.jit(jax.hessian(of_two))(x), expected, rtol=1e-4)
 
 
 @pytest.mark.slow

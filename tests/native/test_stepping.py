@@ -50,7 +50,7 @@ def plain_loop(p):
     return {"flows": flows, "totals": totals}
 
 
-def solve(p, settled=(np.inf,) * MEMBERS):
+def solve(p, settled=(np.inf,) * MEMBERS, unreported=0):
     def member(rates, first, settled):
         def meeting(x, inputs, _):
             x, flow = meet(jnp, p["matrix"], rates, x, inputs[1])
@@ -60,7 +60,9 @@ def solve(p, settled=(np.inf,) * MEMBERS):
             x, total = age(jnp, x, inputs[0])
             return x, {"totals": total}
 
-        return sums_by_period([meeting, meeting, ageing], first, (p["added"], p["level"]), settled)
+        return sums_by_period(
+            [meeting, meeting, ageing], first, (p["added"], p["level"]), settled, unreported
+        )
 
     return jax.vmap(member)(p["rates"], p["first"], jnp.array(settled))
 
@@ -120,6 +122,17 @@ def test_a_settled_member_repeats_itself_and_leaves_its_neighbours_alone():
     periods = np.minimum(np.arange(PERIODS), settled[:, None]).astype(int)
     expected = np.take_along_axis(plain_loop(point())["flows"], periods[..., None], 1)
     assert_close(jax.jit(solve)(point(), settled)["flows"], expected, 1e-5)
+    assert_close(jax.jit(solve, static_argnums=2)(point(), settled, 3)["flows"], expected[:, 3:], 1e-5)
+
+
+def test_unreported_periods_are_left_out_of_the_adjoint_too():
+    def later(p):
+        return jax.tree.map(lambda x: x[:, 2:], solve(p))
+
+    both = (
+        jax.jit(jax.grad(lambda p, f=f: loss(p, solve=f))) for f in (lambda p: solve(p, unreported=2), later)
+    )
+    assert_close(*(gradient(point()) for gradient in both), 1e-5)
 
 
 def test_the_adjoint_and_the_tangent_equal_finite_differences(float64):
