@@ -175,7 +175,7 @@ def life(side: Side, doses: Doses) -> Life:
         return {i: combine(columns, x) for i, x in enumerate(flown)}, driver
 
     def year(state: Any, hazard: Array, control: Array, inputs: Any) -> tuple[Any, Array, Array]:
-        (rows, behind), (flight, response, doses), drivers, lived = state, inputs, [], []
+        (rows, behind), (flight, response, doses), drivers, lived = state, inputs, list[Array](), []
         half = jnp.concatenate([jnp.zeros_like(hazard[:1]), hazard])[..., None] / (2 * substeps)
         ahead, afterwards = (catching(response.susceptibility, half, implicit) for implicit in (False, True))
         moving = dosing(wiring, response, scaled(doses, control))

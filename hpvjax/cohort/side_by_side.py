@@ -1,7 +1,7 @@
 """A few cohorts of one model in one march, for when their totals by age are all that is needed."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jax
@@ -19,17 +19,17 @@ from .march import met_by_step, shared_by
 MEASURES = (*lexis.MEASURES, "life_years")
 
 
+def _stacked(trees: Iterable[Any]) -> Any:
+    return jax.tree.map(lambda *x: jnp.stack(x), *trees)
+
+
 @functools.partial(kept.jit, static=("screened",))
 def _totals(course: Course, cohorts: Sequence[Exposure], screened: range) -> Array:
-    met = jax.tree.map(lambda *x: jnp.stack(x), *(met_by_step(course, x, pooled=True) for x in cohorts))
+    met = _stacked(met_by_step(course, x, pooled=True) for x in cohorts)
     seen = march_all(shared_by(course), met, screened, consecutive=False)
-    sizes = [
-        x._replace(doses=x.doses.sum(1, keepdims=True), efficacy=(), leaky=(), waning=(), ending=())
-        for x in cohorts
-    ]
-    return jax.vmap(functools.partial(lexis.by_age, course))(
-        jax.tree.map(lambda *x: jnp.stack(x), *sizes), seen
-    )
+    by_programme: dict[str, Any] = dict.fromkeys(("efficacy", "leaky", "waning", "ending"))
+    pooled = (x._replace(doses=x.doses.sum(1, keepdims=True), **by_programme) for x in cohorts)
+    return jax.vmap(functools.partial(lexis.by_age, course))(_stacked(pooled), seen)
 
 
 def totals_by_age(cases: Sequence[tuple[Any, Result]], screening: Sequence[Screening]) -> Array:

@@ -134,7 +134,7 @@ def _search(
     types, (classes, ages) = setting.transmission.shape[1], setting.all_infectious(MEN).shape
 
     def next_men(infectious: Array, control: Array) -> tuple[Array, list[Array]]:
-        infectious, lived = jnp.moveaxis(infectious.reshape(types, classes, ages), 0, 1), []
+        infectious, lived = jnp.moveaxis(infectious.reshape(types, classes, ages), 0, 1), list[Array]()
         for sex in (WOMEN, MEN):
             force = setting.force_of_infection(sex, infectious)
             yearly, shares = setting.march(sides[sex], force, scaled(long_run[sex], uptake * control))

@@ -122,7 +122,7 @@ class Passage:
         trees = [tree for tree, _ in life.inputs]
         tables = range(first, first + sum(tree.num_leaves for tree in trees))
         kinds, structure = jax.tree.flatten(jax.eval_shape(life.newborn))
-        arguments = jax.tree_util.treedef_tuple([structure, *[jax.tree.structure(0)] * 2, *trees])
+        arguments: Any = jax.tree_util.treedef_tuple([structure, *[jax.tree.structure(0)] * 2, *trees])
         state = in_lanes(program, [x.shape for x in kinds])
         inputs = in_lanes(program, [(*self.kinds[i].shape[1:-1], 1) for i in tables])
         lived = in_lanes(program, [(*life.sizes[:2], 1, life.sizes[2], 1)])

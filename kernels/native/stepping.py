@@ -190,7 +190,8 @@ class _Tangent(Tangent):
 
         def push(part: FlatPart, arrays: Arrays) -> Any:
             point, changes = _split(arrays, loop.kinds())
-            (state, _), changed = jax.jvp(*loop.in_followed(part, point, self.varied), tuple(changes))
+            function, at = loop.in_followed(part, point, self.varied)
+            (state, _), changed = jax.jvp(function, at, tuple(changes))
             return state, changed
 
         parts = loop.generate(program, push, sum(values + tangents, []), values[1] + tangents[1], outputs)

@@ -2,6 +2,7 @@
 
 import functools
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -127,8 +128,12 @@ def assert_paths_agree(model, substeps, kind):
     assert converged.all()
     assert before.yearly[0].driver.max() > 1e-3
 
-    steady = both_paths(lambda x: engine.steady_state(x, 0.3)[0].yearly, problem)
-    np.testing.assert_array_less(steady, TOLERANCE)
+    def steady(factors):
+        """In factors, since only JAX gives a slope to the entries that a wiring leaves at zero."""
+        scaled = jax.tree.map(lambda x, y: x if x.dtype == bool else x * y, problem, factors)
+        return engine.steady_state(scaled, 0.3)[0].yearly
+
+    np.testing.assert_array_less(both_paths(steady, jax.tree.map(jnp.ones_like, problem)), TOLERANCE)
 
     def course(point):
         problem, programmes, before = point

@@ -89,22 +89,24 @@ def loss(given, goal):
 
 
 def test_the_searchs_adjoint_equals_finite_differences(float64):
-    gradient, value = jax.jit(jax.grad(loss)), jax.jit(loss)
-    assert gradient.lower(GIVEN, 0).as_text().count("custom_call @hpvjax_") == 2
+    gradient, value, given = jax.jit(jax.grad(loss)), jax.jit(loss), tuple(map(np.copy, GIVEN))
+    assert gradient.lower(given, 0).as_text().count("custom_call @hpvjax_") == 2
     for goal in (threshold.STEADY_STATE, threshold.GAIN, threshold.CONTROL):
-        for i, slope in enumerate(gradient(GIVEN, goal)):
-            change = np.random.default_rng(i).uniform(-0.3, 1, slope.shape) * GIVEN[i]
+        for i, slope in enumerate(gradient(given, goal)):
+            change = np.random.default_rng(i).uniform(-0.3, 1, slope.shape) * given[i]
             up, down = (
-                value((*GIVEN[:i], GIVEN[i] + h * change, *GIVEN[i + 1 :]), goal) for h in (1e-5, -1e-5)
+                value((*given[:i], given[i] + h * change, *given[i + 1 :]), goal) for h in (1e-5, -1e-5)
             )
-            assert np.vdot(slope, change) == pytest.approx((up - down) / 2e-5, rel=1e-4)
+            assert np.vdot(slope, change) == pytest.approx(float(up - down) / 2e-5, rel=1e-4)
 
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("float64", "unoptimised")
 def test_a_steady_states_second_derivatives_equal_differences_of_the_first():
+    chance, *others, kept = map(np.copy, GIVEN)
+
     def of_two(x):
-        return loss((x[0] * GIVEN[0], *GIVEN[1:-1], x[1] * KEPT), threshold.STEADY_STATE)
+        return loss((x[0] * chance, *others, x[1] * kept), threshold.STEADY_STATE)
 
     x, first = np.array([0.9, 1.1]), jax.jit(jax.grad(of_two))
     expected = np.array([(first(x + h) - first(x - h)) / 2e-5 for h in 1e-5 * np.eye(2)])
