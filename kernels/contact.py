@@ -104,10 +104,9 @@ def meetings(contact: AnyContact, shares: Array) -> Array:
     `shares` [class, lane, age] is the marked share of each class and age on that side.
     """
     if isinstance(contact, GroupedContact):
-        by_group = jnp.matmul(contact.weight[:, None] * shares, contact.membership, precision="highest")
-        return jnp.matmul(
-            meetings(contact.between_groups, by_group), contact.membership.T, precision="highest"
-        )
+        groups = lax.stop_gradient(contact.membership)
+        by_group = jnp.matmul(contact.weight[:, None] * shares, groups, precision="highest")
+        return jnp.matmul(meetings(contact.between_groups, by_group), groups.T, precision="highest")
     if isinstance(contact, RankOneContact):
         at_random = contact.met(contact.weight[:, None] * shares)
         within = contact.by_own[:, None] * contact.met(contact.by_other[:, None] * shares)

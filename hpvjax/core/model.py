@@ -243,11 +243,15 @@ class Model(Readable, eqx.Module):
     def for_solver(self) -> Self:
         """The numbers alone, in one precision, so that models of one shape share a compiled program."""
         dtype = jnp.result_type(float, *self.values.values())
-        # Always a copy: JAX remembers the precision in which it first traced a NumPy array.
-        values = {
-            name: x.astype(dtype) if isinstance(x, Array) else np.array(x, dtype)
-            for name, x in self.values.items()
-        }
+
+        def converted(x: Any) -> Any:
+            if not isinstance(
+                x, Array
+            ):  # always a copy: JAX remembers the precision in which it first traced one
+                return np.array(x, dtype)
+            return x if x.dtype == dtype and not jax.typeof(x).weak_type else x.astype(dtype)
+
+        values = {name: converted(x) for name, x in self.values.items()}
         if (rightly := self.about.read_rightly()) is not None:
             values = {name: jnp.where(rightly, x, jnp.nan) for name, x in values.items()}
         return dataclasses.replace(self, values=values, about=UNTAGGED, offsets={})

@@ -48,9 +48,12 @@ class BalancedMixing(eqx.Module):
         class_share = safe.divide(sought, supply[:, None])
         demand = supply[..., None] * self.age_preference
         theta, epsilon = self.partnership_balance, self.class_mixing
-        wishes = safe.power(demand, jnp.stack([1 - theta, theta])[:, None, None])
-        partnerships = wishes[0] * wishes[1].T
-        partnerships = jnp.where((supply[0, :, None] > 0) & (supply[1, None] > 0), partnerships, 0)
+        adjusts = jnp.stack([theta, 1 - theta])
+        wishes = safe.power(demand, 1 - adjusts[:, None, None])
+        both_seek = (supply[:, None] > 0) & (supply[::-1, :, None] > 0)
+        pairs = jnp.where(
+            both_seek, jnp.swapaxes(wishes, 1, 2) * wishes[::-1], 0
+        )  # [sex, other's age, own age]
 
         def contact(
             rate: Array, own: Array, other: Array, pairs: Array, offered: Array, adjusts: Array
@@ -61,7 +64,6 @@ class BalancedMixing(eqx.Module):
             within = safe.zero_unless(epsilon != 1, kernel[None] * surplus)
             return Contact(rate, epsilon * other, kernel, within, epsilon != 1)
 
-        pairs, adjusts = jnp.stack([partnerships.T, partnerships]), jnp.stack([theta, 1 - theta])
         both = jax.vmap(contact)(self.partner_rate, class_share, class_share[::-1], pairs, supply, adjusts)
         return Contact(*(x[0] for x in both)), Contact(*(x[1] for x in both))
 

@@ -35,6 +35,7 @@ from .setting import Span, Steady, vaccinated
 from .system import CompartmentalModel
 
 _LARGE, _CHUNK = 32, 8  # members
+_YEARS = 2000  # of a chunk's members together, so that its results fit in memory that is used again
 
 
 def substeps_of(model: CompartmentalModel, step: float | None) -> int:
@@ -77,7 +78,9 @@ def run(
         arguments = jax.tree.map(jax.device_put, arguments)  # once for all members
     if function in (_equilibrium, _project) and _is_large(model, arguments):
         together = functools.partial(_together, function=function, static=tuple(static.items()))
-        return map_batch(together, model, *arguments, chunk=_CHUNK)
+        return map_batch(
+            together, model, *arguments, chunk=min(max(_YEARS // static.get("years", 1), 1), _CHUNK)
+        )
     call = functools.partial(function, **static)
     for _ in model.batch_shape:
         call = functools.partial(map_batch, call)
