@@ -26,10 +26,11 @@ def run_scenario(path: Path | None, out: Path, country: str | list[str] | None =
     check_folder(out)
     for warning in scenario.warnings:
         print(as_sentence(warning), file=sys.stderr)
+    from ..scenario.results import Results
+    from ..scenario.run import analyses
+
     with keeping_solvers(), progress() as announce:
         from ..report.page import parts_of, report_of
-        from ..scenario.results import Results
-        from ..scenario.run import analyses
 
         results = Results(scenario)
         for analysis in analyses(results, announce, out / CHECKPOINT):

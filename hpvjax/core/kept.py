@@ -17,10 +17,12 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental import serialize_executable
 
 from .. import kernels
@@ -29,6 +31,9 @@ from .about import last_reading
 
 _folders: list[Path] = []  # the last is in use
 _lock = threading.RLock()
+_RECENT = "recent"  # a file that lists the programs of the last run, in the order of their use
+_used: list[str] = []
+_ahead: dict[Path, Future] = {}
 
 
 def _digest(data: bytes) -> bytes:
@@ -47,14 +52,25 @@ def software() -> str:
 
 @contextlib.contextmanager
 def keeping(folder: Path) -> Iterator[None]:
-    """Within it, programs are kept under this folder, on a machine whose one device is its CPU."""
+    """Within it, programs are kept under this folder, on a machine whose one device is its CPU.
+
+    Those that the last run used are read in the background.
+    """
     suitable = jax.default_backend() == "cpu" and jax.device_count() == 1
     settings = sorted(x for x in os.environ.items() if re.match("JAX_|XLA_|HPVJAX_|CXX$", x[0]))
     _folders.extend([folder / _digest(repr((software(), settings)).encode()).decode()] * suitable)
-    try:
-        yield
-    finally:
-        _folders.clear()
+    with ThreadPoolExecutor(1) as reader:
+        with contextlib.suppress(OSError, IndexError, ValueError):
+            for name in (_folders[-1] / _RECENT).read_text("utf-8").split():
+                _ahead[_folders[-1] / name] = reader.submit(_read, _folders[-1] / name)
+        try:
+            yield
+        finally:
+            reader.shutdown(cancel_futures=True)
+            with contextlib.suppress(OSError, IndexError):
+                (_folders[-1] / _RECENT).write_text("\n".join(_used), "utf-8")
+            for record in (_folders, _ahead, _used):
+                record.clear()
 
 
 def is_keeping() -> bool:
@@ -70,16 +86,20 @@ class _Pickler(pickle.Pickler):
         return next((name for name, x in named.items() if x is value and not callable(x)), NotImplemented)
 
 
-def _opened(data: bytes, form: Any) -> Any:
-    own_form, called, program = pickle.loads(data)
-    fits = own_form == form and all(map(cache.reload, called))
-    return serialize_executable.deserialize_and_load(*program) if fits else None
+def _opened(data: bytes) -> Any:
+    """A form and its program."""
+    form, called, program = pickle.loads(data)
+    return (
+        (form, serialize_executable.deserialize_and_load(*program))
+        if all(map(cache.reload, called))
+        else None
+    )
 
 
-def _read(path: Path, form: Any) -> Any:
+def _read(path: Path) -> Any:
     with contextlib.suppress(Exception):  # whatever is missing or damaged is made again
         digest, _, data = path.read_bytes().partition(b"\n")
-        return _opened(data, form) if digest == _digest(data) else None
+        return _opened(data) if digest == _digest(data) else None
     return None
 
 
@@ -88,11 +108,18 @@ def _write(path: Path, form: Any, lowered: Any, program: Any, arrays: Any, named
         called = set(cache.TARGET.findall(lowered.as_text()))
         _Pickler(pickled := io.BytesIO()).dump((form, called, serialize_executable.serialize(program)))
         # One that JAX has read from its own cache is written without its machine code, and fails here.
-        jax.block_until_ready(_opened(data := pickled.getvalue(), form)(*arrays, **named))
+        jax.block_until_ready(_opened(data := pickled.getvalue())[1](*arrays, **named))
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             Path(scratch, path.name).write_bytes(_digest(data) + b"\n" + data)
             Path(scratch, path.name).replace(path)
+
+
+def _kind(x: Any) -> tuple[Any, ...]:
+    if type(x) is np.ndarray:  # for which `typeof` is slow
+        return x.shape, jax.dtypes.canonicalize_dtype(x.dtype), False
+    kind = jax.typeof(x)
+    return kind.shape, kind.dtype, kind.weak_type
 
 
 def jit(function: Callable[..., Any], static: tuple[str, ...] = ()) -> Callable[..., Any]:
@@ -112,12 +139,15 @@ def jit(function: Callable[..., Any], static: tuple[str, ...] = ()) -> Callable[
             _folders[-1]
             / f"{function.__module__}.{function.__name__}-{_digest(repr(form).encode()).decode()}"
         )
-        if (program := _read(path, form)) is None:
-            read = last_reading()
-            program = (lowered := renamed(_folders[-1].name).lower(*args, **kwargs)).compile()
-            # A later run must try a failed compiler again, and could not tell whose place had been read.
-            if not switch.has_failed() and read == last_reading():
-                _write(path, form, lowered, program, *unfixed)
+        _used.append(path.name)
+        begun = _ahead.pop(path, None)
+        if (found := begun.result() if begun and not begun.cancel() else _read(path)) and found[0] == form:
+            return found[1]
+        read = last_reading()
+        program = (lowered := renamed(_folders[-1].name).lower(*args, **kwargs)).compile()
+        # A later run must try a failed compiler again, and could not tell whose place had been read.
+        if not switch.has_failed() and read == last_reading():
+            _write(path, form, lowered, program, *unfixed)
         return program
 
     @functools.wraps(function)
@@ -130,7 +160,7 @@ def jit(function: Callable[..., Any], static: tuple[str, ...] = ()) -> Callable[
         if any(isinstance(x, jax.core.Tracer) for x in leaves):
             return jitted(*args, **kwargs)
         given = dict(zip(names, args, strict=False)) | kwargs
-        kinds = tuple((x.shape, x.dtype, x.weak_type) for x in map(jax.typeof, leaves))
+        kinds = tuple(map(_kind, leaves))
         modes = jax.config.read("jax_enable_x64"), switch.wanted()
         form = structure, kinds, tuple((x, given[x]) for x in static if x in given), modes
         with _lock:

@@ -4,14 +4,13 @@ import dataclasses
 from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..cohort import lexis
 from ..cohort.calendar import ELIMINATION, STANDARDISED, eliminated_from
-from ..core import checks
+from ..core import checks, kept
 from ..core.datasets import dataset
 from ..core.display import Overview, of_draws, spread
 from ..core.errors import InputError, unknown
@@ -32,7 +31,7 @@ HEADLINES = ("cancers", "cancer_deaths", "dalys", "screens", "treatments", "dose
 _STANDARDISED = {"standardised_incidence": "cancers", "standardised_mortality": "cancer_deaths"}
 
 
-@jax.jit
+@kept.jit
 def _by_year(rates: Array, population: Array, doses: Array, weights: Array) -> dict[str, Array]:
     """Each measure's counts, and the two standardised rates."""
     women = population[..., 0, :]

@@ -279,5 +279,7 @@ def to_csv(frame: "pd.DataFrame") -> str:
     for column in safe.columns:
         if safe[column].dtype.kind not in "iufb":
             safe[column] = safe[column].map({cell: as_text(cell) for cell in safe[column].unique()})
+        elif safe[column].dtype in ("float32", "float64"):  # pandas takes three times as long
+            safe[column] = [f"{x:.6g}" if x == x else "" for x in safe[column].tolist()]
     text = safe.to_csv(index=False, float_format="%.6g", lineterminator="\n")
     return text if text.isascii() else f"\ufeff{text}"

@@ -14,7 +14,6 @@ from ..core.batching import map_batch, on_all_cores
 from ..core.frames import BAND
 from ..core.trees import fingerprint
 from ..health.burden import with_access
-from ..population.curves import person_years
 from ..prevention.screening import Screenings, following
 from ..prevention.vaccination import NO_VACCINATION, STATUSES
 from .infection_tables import relative_fall, stacked
@@ -117,7 +116,7 @@ def by_year(study: Study) -> tuple[pd.DataFrame, dict[str, float]]:
     births.
     """
     frames, eliminated = {}, {}
-    lived = np.where(np.arange(100) >= AGES.start, person_years(study.model.curve("mortality"))[0], 0)
+    lived = np.where(np.arange(100) >= AGES.start, np.asarray(study.long_run().population)[0], 0)
     for strategy in study.plans:
         burden = study.burden(strategy).in_standard(study.file.standard)
         women = np.asarray(burden.by_age("women")) if study.scenario.is_national else lived[None]
