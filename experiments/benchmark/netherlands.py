@@ -163,10 +163,12 @@ def rows() -> Iterator[Row | Work]:
     theirs, _ = in_processes(
         functools.partial(scipy_project, programme=programme, **shared), members(draws, DRAWS)
     )
-    mine, vmapped = timed(lambda: project(draws), 9)._replace(compile=compiling), jax.jit(jax.vmap(project))
+    mine, vmapped = timed(lambda: project(draws), 25)._replace(compile=compiling), jax.jit(jax.vmap(project))
     yield versus("Dutch projection, 100 years × 14 types × 64 draws", mine, "SciPy", theirs)
     yield Row("Its root-mean-square error, under the bivalent vaccine", *errors)
-    yield versus("The same under your own `jit(vmap(...))`", timed(lambda: vmapped(draws)), "SciPy", theirs)
+    yield versus(
+        "The same under your own `jit(vmap(...))`", timed(lambda: vmapped(draws), 25), "SciPy", theirs
+    )
     with switch.switched_off():
         alone = timed(lambda: project(model), 9)
     yield Row(
@@ -175,7 +177,7 @@ def rows() -> Iterator[Row | Work]:
         f"With `HPVJAX_NATIVE=0`: {duration(alone.run)}",
     )
     touched, fewer = baseline_on_touched_types(draws, **shared)
-    skipping = timed(lambda: project(draws, programme=GIRLS), 9)
+    skipping = timed(lambda: project(draws, programme=GIRLS), 25)
     yield versus(
         f"The 64 draws under a vaccine that touches {touched} types", skipping, "SciPy on those", fewer
     )
@@ -183,7 +185,7 @@ def rows() -> Iterator[Row | Work]:
 
     settling = functools.partial(scipy_settle, tolerance=tolerance, **shared)
     theirs = in_processes(settling, members(draws, SETTLING_DRAWS))[0] * DRAWS / SETTLING_DRAWS
-    mine = timed(lambda: settle(draws), 9)
+    mine = timed(lambda: settle(draws), 75)
     yield versus("Dutch steady state, the same batch", mine, "SciPy", theirs)
     yield Work("Steady state, 64 draws", mine.run, cores(), *DRAWS * steady)
 
@@ -201,11 +203,10 @@ def rows() -> Iterator[Row | Work]:
     # Going back costs twice the arithmetic of going forward, and every state must be stored and read again.
     yield Work("Gradient of one projection", both.run, 1, *3 * whole, 2 * 200 * state)
 
-    def seconds(count: int, years: int) -> float:
-        return timed(functools.partial(project, model.draws(count, jax.random.key(0)), years=years)).run
-
-    small = seconds(32, 100)
-    for name, large in (("320 draws", seconds(320, 100)), ("1,000 years", seconds(32, 1000))):
+    sizes = (32, 100), (320, 100), (32, 1000)
+    runs = [functools.partial(project, model.draws(n, jax.random.key(0)), years=years) for n, years in sizes]
+    small, *larger = np.median([[timed(run, 1).run for run in runs] for _ in range(7)], 0)  # in turns
+    for name, large in zip(("320 draws", "1,000 years"), larger, strict=True):
         yield Row(
             f"Projection of {name}",
             duration(large),

@@ -1,14 +1,18 @@
-"""The same work here and in release 0.1.0, each in a new process that begins with empty caches."""
+"""The same work here and in release 0.1.0, each in a new process that begins with empty caches.
+
+The two take turns, since the machine's speed drifts.
+"""
 
 import contextlib
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+import numpy as np
 
 from experiments.benchmark.measuring import Row, Timing, duration, run_command, versus
 
@@ -62,6 +66,19 @@ print(json.dumps([statistics.median(times[1:])]))
 """
 
 
+_NETWORK = """
+import json, statistics, time
+import jax, hpvjax as hj
+
+model, times = hj.load("netherlands-network"), []
+for _ in range(6):
+    began = time.process_time()
+    jax.block_until_ready(hj.simulate_network(model, n=50_000, burn_in=10, years=30, key=jax.random.key(0)))
+    times.append(time.process_time() - began)
+print(json.dumps([statistics.median(times[1:])]))
+"""
+
+
 def unpacked(folder: str) -> Path:
     """The release's source."""
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=REPOSITORY)
@@ -69,33 +86,46 @@ def unpacked(folder: str) -> Path:
     return Path(folder)
 
 
-def _measured(source: Path, program: str = _PROGRAM) -> list[float]:
-    environment = os.environ | {"PYTHONPATH": str(source)}
-    return json.loads(subprocess.check_output([sys.executable, "-c", program], cwd=source, env=environment))
-
-
-def _later_runs(source: Path, scenario: Path) -> float:
-    """The median seconds of `hpvjax run`, once it has run."""
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(source):
-        command = [sys.executable, "-m", "hpvjax", "run", str(scenario), "--out", f"{folder}/out"]
-        cached = {"JAX_ENABLE_COMPILATION_CACHE": "true", "JAX_COMPILATION_CACHE_DIR": f"{folder}/jax"}
-        cached |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{folder}/python"}
-        return statistics.median(
-            [run_command(command, PYTHONPATH=str(source), **cached)[0] for _ in range(4)][1:]
+def _measured(source: Path, program: str) -> list[float]:
+    with tempfile.TemporaryDirectory() as kernels:
+        environment = os.environ | {"PYTHONPATH": str(source), "HPVJAX_KERNEL_CACHE": kernels}
+        return json.loads(
+            subprocess.check_output([sys.executable, "-c", program], cwd=source, env=environment)
         )
+
+
+def _run(source: Path, scenario: Path, folder: str) -> float:
+    """The seconds of `hpvjax run`, with its caches in a folder."""
+    command = [sys.executable, "-m", "hpvjax", "run", str(scenario), "--out", f"{folder}/out"]
+    cached = {"JAX_ENABLE_COMPILATION_CACHE": "true", "JAX_COMPILATION_CACHE_DIR": f"{folder}/jax"}
+    cached |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{folder}/python"}
+    with contextlib.chdir(source):
+        return run_command(command, PYTHONPATH=str(source), **cached)[0]
 
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        (*then, memory_then), (*now, memory) = _measured(unpacked(folder)), _measured(REPOSITORY)
-        sources, scenario = (Path(folder), REPOSITORY), Path(folder, "hpvjax/presets/scenario.toml")
-        (cohorts,), (burden,) = (_measured(x, _CENTURY) for x in sources)
-        run_then, run_now = (_later_runs(x, scenario) for x in sources)
-    yield versus("`burden` for 100 years", Timing(burden, 0), "The release, for every birth cohort", cohorts)
+        sources, scenario = (unpacked(folder), REPOSITORY), Path(folder, "hpvjax/presets/scenario.toml")
+
+        def in_turns(program: str, rounds: int) -> np.ndarray:
+            return np.median([[_measured(x, program) for x in sources] for _ in range(rounds)], 0).T
+
+        (*firsts, memory), (century,), (network,) = (
+            in_turns(_PROGRAM, 3),
+            in_turns(_CENTURY, 1),
+            in_turns(_NETWORK, 2),
+        )
+        runs = [[_run(x, scenario, f"{folder}/run{i}") for i, x in enumerate(sources)] for _ in range(6)]
+    yield versus(
+        "`burden` for 100 years", Timing(century[1], 0), "The release, for every birth cohort", century[0]
+    )
     names = "A first `project`, with building its kernels", "Its first gradient", "Each later gradient"
-    names += ("A later `hpvjax run` of the release's scenario",)
-    for name, ours, theirs in zip(names, [*now, run_now], [*then, run_then], strict=True):
+    names += (
+        "A later `hpvjax run` of the release's scenario",
+        "A network of 50,000, each with its own preset",
+    )
+    for name, (theirs, ours) in zip(names, [*firsts, np.median(runs[1:], 0), network], strict=True):
         yield Row(
             name, duration(ours), f"The release: {duration(theirs)}", f"{ours / theirs:.0%} of its time"
         )
-    yield Row("Memory of that process", f"{memory:.2f} GB", f"The release: {memory_then:.2f} GB")
+    yield Row("Memory of those first calls", f"{memory[1]:.2f} GB", f"The release: {memory[0]:.2f} GB")

@@ -65,7 +65,7 @@ def compare(name: str, title: str) -> Row:
         functools.partial(scipy_project, equations=equations, run=run, solver=solver), members
     )
     jax.clear_caches()
-    mine = timed(lambda: project(draws))
+    mine = timed(lambda: project(draws), 15)
     return versus(f"{title} projection, 100 years × 64 draws", mine, "SciPy", theirs * DRAWS / len(members))
 
 

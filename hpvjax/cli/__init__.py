@@ -49,12 +49,15 @@ def run(
     country: _Countries = None,
 ) -> None:
     """Run a scenario: by default no vaccination, girls, and girls and boys in the Netherlands."""
-    from .run import run_scenario
+    from ..plots.aside import Drawer
 
     if scenario is None and Path("scenario.toml").exists():
         print("Running the built-in scenario. For the one here: hpvjax run scenario.toml", file=sys.stderr)
     names = country[0] if country and len(country) == 1 else country or None
-    run_scenario(scenario or (None if country else SCENARIO), out, names)
+    with Drawer() as drawer:  # first, so that its imports run beside these
+        from .run import run_scenario
+
+        run_scenario(scenario or (None if country else SCENARIO), out, names, drawer)
 
 
 @app.command()

@@ -1,7 +1,7 @@
 """A whole run: its tables, and the page that shows them."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..io.folder import REPORT, versions
 from ..io.tables import to_csv
+from ..plots.chart import Chart
 from ..scenario.results import Results
 from .assumptions import assumptions
 from .burden import national
@@ -26,6 +27,7 @@ from .policy import best_policy
 from .text import as_sentence
 from .world import world
 
+Images = Callable[[Chart], list[str]]
 _DASHES = {"--": "5 3", ":": "1.5 2.5"}
 
 
@@ -56,21 +58,29 @@ def parts_of(results: Results, analysis: str) -> list[Part]:
     return [part(results) for part in _PARTS[analysis]]
 
 
-def _of_countries(results: Results) -> Report:
+def _of_countries(results: Results, images: Images) -> Report:
     part, scenario = world(results), results.scenario
     summary = pd.DataFrame.from_dict(part.summary, orient="index")[results.strategies]
     note = f"What is averted, and the further doses, are against “{scenario.comparator}”."
     cautions = [*scenario.caveats, *map(as_sentence, scenario.warnings)]
     shown = summary.fillna("–").reset_index(names="")
     return pages_of(
-        results.file, results.tables, [part], part.lead, shown, note, "hpvjax run scenario.toml", cautions
+        results.file,
+        results.tables,
+        [part],
+        part.lead,
+        shown,
+        note,
+        "hpvjax run scenario.toml",
+        cautions,
+        images,
     )
 
 
-def report_of(results: Results) -> Report:
+def report_of(results: Results, images: Images = Chart.images) -> Report:
     """The files of a scenario that has run."""
     if results.scenario.countries:
-        return _of_countries(results)
+        return _of_countries(results, images)
     first = (
         ("burden", "economics", "country", "policy") if results.scenario.is_national else ()
     )  # they are then the answer
@@ -95,7 +105,7 @@ def report_of(results: Results) -> Report:
         parts[rest:] = [Part(x.sections, notes=x.findings + x.notes) for x in parts[rest:]]
     cautions = [*results.scenario.caveats, *map(as_sentence, results.scenario.warnings)]
     return pages_of(
-        results.file, results.tables, parts, lead, summary, note, "hpvjax run scenario.toml", cautions
+        results.file, results.tables, parts, lead, summary, note, "hpvjax run scenario.toml", cautions, images
     )
 
 
@@ -108,6 +118,7 @@ def pages_of(
     note: str,
     command: str,
     cautions: Sequence[str] = (),
+    images: Images = Chart.images,
 ) -> Report:
     """The tables, and the parts' page, which opens with their findings and the `lead`.
 
@@ -125,6 +136,7 @@ def pages_of(
     pages.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     files[REPORT] = pages.get_template("page.html").render(
         file=file,
+        images=images,
         lead=lead,
         cautions=cautions,
         dashes=_DASHES,

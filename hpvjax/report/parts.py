@@ -52,6 +52,11 @@ class Part:
         default_factory=list
     )  # for the terminal: what to change, by its key
 
+    def charts(self) -> list[Chart]:
+        """Those of its pictures."""
+        blocks = [self.lead, *(block for section in self.sections for block in section.blocks)]
+        return [x.chart for x in blocks if isinstance(x, Picture)]
+
 
 def colours_of(results: Results) -> dict[str, str]:
     """Each strategy's colour in every picture."""
