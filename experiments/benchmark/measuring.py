@@ -103,3 +103,16 @@ def rows_of(part: str, *arguments: Any) -> list[Row | Work]:
         print(row, file=sys.stderr, flush=True)
         found.append(row)
     return found
+
+
+def in_turns(
+    rival: Callable[[int], float], ours: Sequence[Callable[[], Any]], rounds: int, repeats: int
+) -> tuple[float, list[Timing]]:
+    """The sum of the seconds that `rival(round)` gives, and our times between those. Drift then hits both."""
+    theirs, times = 0.0, []
+    for turn in range(rounds):
+        theirs += rival(turn)
+        times.append([timed(function, repeats) for function in ours])
+    return theirs, [
+        Timing(statistics.median(x.run for x in own), own[0].compile) for own in zip(*times, strict=True)
+    ]

@@ -19,14 +19,14 @@ import numpy as np
 
 import hpvjax as hj
 from experiments.baselines import bogaards_scipy as plain
-from experiments.benchmark.measuring import Row, Timing, Work, duration, in_processes, timed, versus
+from experiments.benchmark.measuring import Row, Timing, Work, duration, in_processes, in_turns, timed, versus
 from hpvjax.core.batching import cores
 from hpvjax.kernels import fixed_point, threshold
 from hpvjax.kernels.native import switch
 from hpvjax.prevention.vaccination import alike
 from hpvjax.transmission import engine
 
-DRAWS = 64
+DRAWS, ROUNDS = 64, 4
 SETTLING_DRAWS = 2 * cores()  # running to convergence is slow, so the baseline's time for 64 is scaled up
 MEASURES = ("prevalence", "incidence")
 GIRLS = hj.Vaccination(hj.vaccine("bivalent"), age=12, girls=0.6, start=2010)
@@ -160,15 +160,18 @@ def rows() -> Iterator[Row | Work]:
     programme, shared, tolerance, errors = fastest_baseline(model)
     programme = programme._replace(efficacy=np.asarray(girls.vaccine.efficacies(model.types)))
 
-    theirs, _ = in_processes(
-        functools.partial(scipy_project, programme=programme, **shared), members(draws, DRAWS)
+    each, vmapped = members(draws, DRAWS), jax.jit(jax.vmap(project))
+    projecting = functools.partial(scipy_project, programme=programme, **shared)
+    theirs, (mine, mapped) = in_turns(
+        lambda turn: in_processes(projecting, each[turn::ROUNDS])[0],
+        [lambda: project(draws), lambda: vmapped(draws)],
+        ROUNDS,
+        9,
     )
-    mine, vmapped = timed(lambda: project(draws), 25)._replace(compile=compiling), jax.jit(jax.vmap(project))
+    mine = mine._replace(compile=compiling)
     yield versus("Dutch projection, 100 years × 14 types × 64 draws", mine, "SciPy", theirs)
     yield Row("Its root-mean-square error, under the bivalent vaccine", *errors)
-    yield versus(
-        "The same under your own `jit(vmap(...))`", timed(lambda: vmapped(draws), 25), "SciPy", theirs
-    )
+    yield versus("The same under your own `jit(vmap(...))`", mapped, "SciPy", theirs)
     with switch.switched_off():
         alone = timed(lambda: project(model), 9)
     yield Row(
@@ -184,8 +187,13 @@ def rows() -> Iterator[Row | Work]:
     yield Work("Projection, 64 draws", mine.run, cores(), *DRAWS * whole)
 
     settling = functools.partial(scipy_settle, tolerance=tolerance, **shared)
-    theirs = in_processes(settling, members(draws, SETTLING_DRAWS))[0] * DRAWS / SETTLING_DRAWS
-    mine = timed(lambda: settle(draws), 75)
+    theirs, (mine,) = in_turns(
+        lambda turn: in_processes(settling, each[turn::ROUNDS][:SETTLING_DRAWS])[0],
+        [lambda: settle(draws)],
+        ROUNDS,
+        25,
+    )
+    theirs *= DRAWS / (ROUNDS * SETTLING_DRAWS)
     yield versus("Dutch steady state, the same batch", mine, "SciPy", theirs)
     yield Work("Steady state, 64 draws", mine.run, cores(), *DRAWS * steady)
 

@@ -107,13 +107,13 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         sources, scenario = (unpacked(folder), REPOSITORY), Path(folder, "hpvjax/presets/scenario.toml")
 
-        def in_turns(program: str, rounds: int) -> np.ndarray:
+        def medians(program: str, rounds: int) -> np.ndarray:
             return np.median([[_measured(x, program) for x in sources] for _ in range(rounds)], 0).T
 
         (*firsts, memory), (century,), (network,) = (
-            in_turns(_PROGRAM, 3),
-            in_turns(_CENTURY, 1),
-            in_turns(_NETWORK, 2),
+            medians(_PROGRAM, 3),
+            medians(_CENTURY, 1),
+            medians(_NETWORK, 2),
         )
         runs = [[_run(x, scenario, f"{folder}/run{i}") for i, x in enumerate(sources)] for _ in range(6)]
     yield versus(

@@ -15,12 +15,12 @@ import numpy as np
 
 import hpvjax as hj
 from experiments.baselines import year_class_scipy as plain
-from experiments.benchmark.measuring import Row, in_processes, timed, versus
-from experiments.benchmark.netherlands import DRAWS
+from experiments.benchmark.measuring import Row, in_processes, in_turns, versus
+from experiments.benchmark.netherlands import DRAWS, ROUNDS
 from hpvjax.core.batching import cores
 
 YEARS = 100
-BASELINE_DRAWS = 4 * cores()  # its time for 64 is scaled up
+BASELINE_DRAWS = 2 * ROUNDS * cores()  # its time for 64 is scaled up
 SOLVERS = [{"method": m, "rtol": r, "atol": 1e-5 * r} for m in ("RK23", "RK45") for r in (1e-1, 1e-2, 1e-3)]
 CASES = {
     "uk": (plain.UnitedKingdom, hj.Vaccination(hj.vaccine("bivalent-patricia"), 15, 0.8, start=2008)),
@@ -61,11 +61,11 @@ def compare(name: str, title: str) -> Row:
 
     draws = model.draws(DRAWS, jax.random.key(0))
     members = [plain.inputs(jax.tree.map(lambda x, i=i: x[i], draws)) for i in range(BASELINE_DRAWS)]
-    theirs, _ = in_processes(
-        functools.partial(scipy_project, equations=equations, run=run, solver=solver), members
-    )
+    projecting = functools.partial(scipy_project, equations=equations, run=run, solver=solver)
     jax.clear_caches()
-    mine = timed(lambda: project(draws), 15)
+    theirs, (mine,) = in_turns(
+        lambda turn: in_processes(projecting, members[turn::ROUNDS])[0], [lambda: project(draws)], ROUNDS, 3
+    )
     return versus(f"{title} projection, 100 years × 64 draws", mine, "SciPy", theirs * DRAWS / len(members))
 
 

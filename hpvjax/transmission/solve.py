@@ -34,8 +34,7 @@ from .results import Call, Result, require_convergence
 from .setting import Span, Steady, vaccinated
 from .system import CompartmentalModel
 
-_LARGE, _CHUNK = 32, 8  # members
-_YEARS = 2000  # of a chunk's members together, so that its results fit in memory that is used again
+_LARGE = 32  # members
 
 
 def substeps_of(model: CompartmentalModel, step: float | None) -> int:
@@ -51,6 +50,11 @@ def _is_large(model: CompartmentalModel, arguments: Any) -> bool:
     """Whether a batch repays a program of its own. Alone, half of a member's time goes to its calls."""
     large = len(model.batch_shape) == 1 and model.batch_shape[0] >= _LARGE
     return large and has_kernels() and not is_traced((model, arguments))
+
+
+def _chunk(years: int | None) -> int:
+    """How many members go together: few enough that their results fit in memory that is used again."""
+    return 16 if years is None else min(max(2000 // years, 1), 8)
 
 
 @functools.partial(jax.jit, static_argnames=("function", "static"))
@@ -78,9 +82,7 @@ def run(
         arguments = jax.tree.map(jax.device_put, arguments)  # once for all members
     if function in (_equilibrium, _project) and _is_large(model, arguments):
         together = functools.partial(_together, function=function, static=tuple(static.items()))
-        return map_batch(
-            together, model, *arguments, chunk=min(max(_YEARS // static.get("years", 1), 1), _CHUNK)
-        )
+        return map_batch(together, model, *arguments, chunk=_chunk(static.get("years")))
     call = functools.partial(function, **static)
     for _ in model.batch_shape:
         call = functools.partial(map_batch, call)
