@@ -108,27 +108,39 @@ struct Gang {
   for (int i = 0; i < length; i += WIDTH)     \
     if ([[maybe_unused]] Vector *const r = vectors(w + i), *const s = vectors(gang.first + i); true)
 
+// On x86, GCC would fetch it again for each use.
+INLINE Vector in_register(Vector x) {
+#ifdef __x86_64__
+  asm("" : "+v"(x));
+#endif
+  return x;
+}
+
 // For each of COUNT workspaces: out = (ADD ? out : 0) + the sum over k < rows of weights[k * spacing] *
 // matrix[k], where a row is SIZE vectors. It works on a tile of them at a time, whose sums stay in registers.
 template <int COUNT, int SIZE, bool ADD, int FIRST = 0>
 INLINE void weigh_rows(const real* weights, int spacing, const Vector* matrix, int rows, real* out) {
   constexpr int ROOM = VECTOR_BYTES == 64 ? 28 : 12, MOST = ROOM / COUNT < 8 ? ROOM / COUNT : 8;
   constexpr int TILE = SIZE - FIRST < MOST ? SIZE - FIRST : MOST;
-  constexpr int WAYS = SIZE == 1 ? 2 : 1;  // a narrow tile would wait for its own sums
+  constexpr int WAYS = SIZE == 1 ? 4 : 1;  // a narrow tile would wait for its own sums
   Vector sums[WAYS][COUNT][TILE];
   UNROLLED(m, COUNT)
     UNROLLED(j, TILE)
       UNROLLED(way, WAYS) sums[way][m][j] = ADD && !way ? vectors(out + m * WORKSPACE)[FIRST + j] : Vector{};
-  for (int first = 0; first < rows; first += WAYS)
+  int k = 0;
+  for (; k + WAYS <= rows; k += WAYS)
     UNROLLED(way, WAYS)
-      if (const int k = first + way; !way || k < rows)
-        UNROLLED(j, TILE)
-          UNROLLED(m, COUNT)
-            sums[way][m][j] += weights[m * WORKSPACE + k * spacing] * matrix[k * SIZE + FIRST + j];
+      UNROLLED(j, TILE) {
+        const Vector row = in_register(matrix[(k + way) * SIZE + FIRST + j]);
+        UNROLLED(m, COUNT) sums[way][m][j] += weights[m * WORKSPACE + (k + way) * spacing] * row;
+      }
+  for (; WAYS > 1 && k < rows; k++)
+    UNROLLED(m, COUNT) sums[0][m][0] += weights[m * WORKSPACE + k * spacing] * matrix[k];
   UNROLLED(m, COUNT)
-    UNROLLED(j, TILE)
-      vectors(out + m * WORKSPACE)[FIRST + j] =
-          WAYS > 1 ? sums[0][m][j] + sums[WAYS - 1][m][j] : sums[0][m][j];
+    UNROLLED(j, TILE) {
+      UNROLLED(way, WAYS - 1) sums[0][m][j] += sums[way + 1][m][j];
+      vectors(out + m * WORKSPACE)[FIRST + j] = sums[0][m][j];
+    }
   if constexpr (FIRST + TILE < SIZE)
     weigh_rows<COUNT, SIZE, ADD, FIRST + TILE>(weights, spacing, matrix, rows, out);
 }
