@@ -245,10 +245,8 @@ class Model(Readable, eqx.Module):
         dtype = jnp.result_type(float, *self.values.values())
 
         def converted(x: Any) -> Any:
-            if not isinstance(
-                x, Array
-            ):  # always a copy: JAX remembers the precision in which it first traced one
-                return np.array(x, dtype)
+            if not isinstance(x, Array):
+                return np.array(x, dtype)  # a copy: JAX remembers the precision in which it first traced it
             return x if x.dtype == dtype and not jax.typeof(x).weak_type else x.astype(dtype)
 
         values = {name: converted(x) for name, x in self.values.items()}
